@@ -1,0 +1,5 @@
+"""Bayesian differential expression for AnnData, beside limma, SAM and qvalue."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,16 @@
+from . import bm as bm
+from . import datasets as datasets
+from . import get as get
+from . import io as io
+from . import pl as pl
+from . import pp as pp
+from . import r as r
+from . import report as report
+from . import stats as stats
+from . import tl as tl
+from ._version import __version__ as __version__
+from .errors import DebridgeError as DebridgeError
+from .errors import DebridgeWarning as DebridgeWarning
+from .errors import DesignError as DesignError
+from .errors import InputError as InputError
+from .errors import MissingDependencyError as MissingDependencyError

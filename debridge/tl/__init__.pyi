@@ -1,0 +1,9 @@
+from ._anova import anova as anova
+from ._b_stat import b_stat as b_stat
+from ._bam import bam as bam
+from ._calibrated_bf import calibrated_bf as calibrated_bf
+from ._comparator import comparator as comparator
+from ._ebs import ebs as ebs
+from ._moderated_t import moderated_t as moderated_t
+from ._rank_genes_groups import as_rank_genes_groups as as_rank_genes_groups
+from ._stat_mixture import stat_mixture as stat_mixture
