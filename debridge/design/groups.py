@@ -1,0 +1,121 @@
+"""Which samples form which groups, and which groups are compared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from debridge.design.lookup import column, factorize, find_level
+from debridge.design.request import Request
+from debridge.errors import DesignError, InputError, counted, listing, quoted, warn
+from debridge.stats.arrays import IntArray
+
+Kind = Literal["levels", "rest", "one_sample", "overall", "given"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What a set of result columns is about. "given" stands for p-values or statistics made elsewhere."""
+
+    kind: Kind
+    group: Any
+    reference: Any
+    within: Any = None
+
+    def __str__(self) -> str:
+        direction = {"overall": "any difference among the groups", "given": "the given values"}.get(
+            self.kind, f"{self.group} minus {self.reference}"
+        )
+        return direction if self.within is None else f"{direction} within {self.within}"
+
+
+ONE_SAMPLE = Comparison("one_sample", "mean", "zero")
+OVERALL = Comparison("overall", "all", "all")
+GIVEN = Comparison("given", "given", "given")
+
+
+@dataclass(frozen=True)
+class Grouping:
+    codes: IntArray
+    """Each sample's position in `levels`, or -1 if it takes no part."""
+    levels: list[Any]
+    comparisons: list[Comparison]
+
+
+def read_grouping(obs: pd.DataFrame, request: Request) -> Grouping:
+    if request.one_sample:
+        for name in ("groupby", "reference", "groups"):
+            if getattr(request, name) is not None:
+                raise InputError(f"{name} has no meaning with one_sample=True. Give one or the other.")
+        return Grouping(np.zeros(len(obs), np.intp), [ONE_SAMPLE.group], [ONE_SAMPLE])
+    if request.groupby is None:
+        raise InputError(
+            "Give groupby, the obs column that holds the groups, or one_sample=True for log ratios. "
+            f"obs has {listing(obs.columns, 30) if obs.shape[1] else 'no columns'}."
+        )
+    labels = column(obs, request.groupby)
+    codes, levels = factorize(labels)
+    where = f"obs[{quoted(request.groupby)}]"
+    if len(levels) < 2:
+        has = f"only one group, {quoted(levels[0])}" if levels else "no labels"
+        raise DesignError(
+            f"{where} has {has}. A comparison needs two groups; for log ratios use one_sample=True."
+        )
+    if len(levels) == np.count_nonzero(codes >= 0):
+        raise DesignError(
+            f"No residual degrees of freedom: every sample has its own value in {where}. "
+            "A variance needs replicates in at least one group."
+        )
+    note_unlabelled(obs, codes, request.groupby)
+    reference = request.reference
+    if reference is None:
+        ordered = isinstance(labels.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(labels)
+        if len(levels) > 2 or not ordered:
+            raise InputError(
+                f"Give reference: one of {listing(levels, last='or')} in {where}, 'rest' for each group "
+                "against the others, or 'pairs' for all pairs."
+            )
+        reference = levels[0]
+    return Grouping(codes, levels, _comparisons(levels, reference, request.groups, where))
+
+
+def note_unlabelled(obs: pd.DataFrame, codes: IntArray, name: Any) -> None:
+    unlabelled = obs.index[codes < 0] if codes.min(initial=0) < 0 else []
+    if len(unlabelled):
+        warn(
+            f"Left out {counted(len(unlabelled), 'sample')} with no label in obs[{quoted(name)}]: "
+            f"{listing(unlabelled, 5)}."
+        )
+
+
+def _comparisons(
+    levels: list[Any], reference: Any, groups: tuple[Any, ...] | None, where: str
+) -> list[Comparison]:
+    def position(wanted: Any) -> int:
+        found = find_level(levels, wanted)
+        if found is None:
+            raise InputError(f"Group {quoted(wanted)} is not in {where}, which has {listing(levels, 30)}.")
+        return found
+
+    reported = list(range(len(levels)) if groups is None else dict.fromkeys(map(position, groups)))
+    keyword = reference if isinstance(reference, str) and reference in ("rest", "pairs") else None
+    if keyword in levels:
+        warn(f"reference={quoted(keyword)} is taken to mean the level of that name in {where}.")
+        keyword = None
+    if keyword == "rest":
+        found = [Comparison("rest", levels[group], "rest") for group in reported]
+    elif keyword == "pairs":
+        found = [Comparison("levels", levels[b], levels[a]) for a, b in combinations(sorted(reported), 2)]
+    else:
+        base = position(reference)
+        found = [Comparison("levels", levels[group], levels[base]) for group in reported if group != base]
+    if not found:
+        raise InputError(
+            f"groups={list(groups or ())!r} leaves nothing to compare with reference={quoted(reference)}. "
+            f"{where} has {listing(levels, 30)}."
+        )
+    return found

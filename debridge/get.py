@@ -1,0 +1,87 @@
+"""Stored results as tables."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from debridge import store
+from debridge.design.lookup import find_level
+from debridge.errors import InputError, listing, quoted
+
+__all__ = ["fitted", "keys", "results", "summary"]
+
+
+def keys(adata: AnnData) -> list[str]:
+    """The keys of the results that `adata` holds."""
+    return store.stored_keys(adata)
+
+
+def results(
+    adata: AnnData, key: str, *, group: Any = None, reference: Any = None, within: Any = None
+) -> pd.DataFrame:
+    """One row per comparison and gene: each comparison in turn, best gene first, untested genes last.
+
+    The columns are ``gene``, ``group``, ``reference``, ``within`` where there are strata, then the result's
+    fields. `group`, `reference` and `within` keep only the comparisons with those labels.
+    """
+    tables = []
+    for part in choose(store.read(adata, key), key, group=group, reference=reference, within=within):
+        order = np.argsort(-part.fields["score"], kind="stable")
+        fields = {name: values[order] for name, values in part.fields.items()}
+        tables.append(pd.DataFrame({"gene": adata.var_names.to_numpy()[order], **_labels(part), **fields}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def summary(adata: AnnData, key: str | None = None) -> pd.DataFrame:
+    """How many genes each comparison tested and selected, and under which error rate. By default for all keys."""
+    rows = []
+    for name in keys(adata) if key is None else [key]:
+        result = store.read(adata, name)
+        for part in result.parts:
+            tested, selected = (~np.isnan(part.fields["score"])).sum(), part.fields["selected"].sum()
+            rows.append(
+                (name, result.method, str(part.comparison), int(tested), int(selected), result.error_rate)
+            )
+    return pd.DataFrame(rows, columns=["key", "method", "comparison", "tested", "selected", "error_rate"])
+
+
+def fitted(
+    adata: AnnData, key: str, *, group: Any = None, reference: Any = None, within: Any = None
+) -> dict[str, Any]:
+    """The hyperparameters and diagnostics of one comparison, which the labels pick where there are several."""
+    return deepcopy(dict(choose_one(adata, key, group=group, reference=reference, within=within).fitted))
+
+
+def choose(result: store.Result, key: str, **labels: Any) -> list[store.Part]:
+    parts = result.parts
+    for name, wanted in labels.items():
+        if wanted is not None:
+            levels = [getattr(part.comparison, name) for part in parts]
+            found = find_level(levels, wanted)
+            if found is None:
+                raise InputError(
+                    f"The result {quoted(key)} has no comparison with {name}={quoted(wanted)}. "
+                    f"It has {listing(str(part.comparison) for part in parts)}."
+                )
+            parts = [part for part, level in zip(parts, levels, strict=True) if level == levels[found]]
+    return parts
+
+
+def choose_one(adata: AnnData, key: str, **labels: Any) -> store.Part:
+    parts = choose(store.read(adata, key), key, **labels)
+    if len(parts) > 1:
+        raise InputError(
+            f"The result {quoted(key)} has several comparisons: {listing(str(part.comparison) for part in parts)}. "
+            "Pick one with group, reference or within."
+        )
+    return parts[0]
+
+
+def _labels(part: store.Part) -> dict[str, Any]:
+    labels = {name: getattr(part.comparison, name) for name in ("group", "reference", "within")}
+    return {name: label for name, label in labels.items() if label is not None}

@@ -1,0 +1,83 @@
+"""The moderated t test (Smyth 2004)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from anndata import AnnData
+
+from debridge.design.fit import Fit
+from debridge.stats.arrays import FloatArray
+from debridge.stats.multiple import benjamini_hochberg
+from debridge.stats.tails import t_pvalue
+from debridge.tl.call import Call, Outcome
+
+
+def moderated_t(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    one_sample: bool = False,
+    reference: Any = None,
+    groups: Sequence[Any] | None = None,
+    covariates: Sequence[str] | str = (),
+    hidden_factors: int | Literal["auto"] = 0,
+    within: str | None = None,
+    layer: str | None = None,
+    trend: bool | None = None,
+    robust: bool = False,
+    alpha: float = 0.05,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Test each gene with a t statistic whose variance is shrunk towards a prior fitted to all genes.
+
+    This equals limma's ``lmFit`` and ``eBayes`` on the testable genes. The arguments that all methods
+    share are described in docs/api.md.
+
+    Parameters
+    ----------
+    robust
+        Fit the prior so that genes with outlying variances neither distort it nor are shrunk as far.
+    alpha
+        The false discovery rate of `selected`, by Benjamini and Hochberg's rule.
+
+    Returns
+    -------
+    A copy if `copy`, otherwise None. Writes the fields `effect`, `mean`, `score` (absolute t), `selected`, `t`,
+    `se`, `df`, `pvalue` and `adj_pvalue`. The prior's `prior_var` and `prior_df` go to ``uns``; where one differs
+    between genes, ``uns`` has its median and ``var`` a field of that name.
+    """
+    call = Call("moderated_t", locals())
+
+    def analyse(fit: Fit) -> Iterator[Outcome]:
+        for tested in fit.contrasts():
+            contrast = tested.contrast
+            fields = t_fields(contrast.effect, contrast.moderated_se, contrast.moderated_df, alpha)
+            prior = {"prior_var": contrast.prior_var, "prior_df": contrast.prior_df}
+            varies = {"prior_var": fit.trend, "prior_df": fit.robust}
+            fields |= {name: values for name, values in prior.items() if varies[name]}
+            fitted = {
+                name: np.median(values) if varies[name] else values[0] for name, values in prior.items()
+            }
+            yield Outcome.of(tested, fields, fitted)
+
+    return call.run(analyse, "fdr")
+
+
+def t_fields(effect: FloatArray, se: FloatArray, df: FloatArray, alpha: float) -> dict[str, np.ndarray]:
+    """The standard fields of a t test whose list keeps the false discovery rate `alpha`."""
+    t = effect / se
+    pvalue = t_pvalue(t, df)
+    adjusted = benjamini_hochberg(pvalue)
+    return {
+        "score": np.abs(t),
+        "selected": adjusted <= alpha,
+        "t": t,
+        "se": se,
+        "df": df,
+        "pvalue": pvalue,
+        "adj_pvalue": adjusted,
+    }

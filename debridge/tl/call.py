@@ -1,0 +1,230 @@
+"""What every front door shares: strata, fitting, the standard fields, warnings and storing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from debridge import store
+from debridge.design.fit import Fit, Tested, fit_genes
+from debridge.design.groups import Comparison, read_grouping
+from debridge.design.matrix import Matrix
+from debridge.design.model import build_design, strata
+from debridge.design.request import Request
+from debridge.errors import (
+    DesignError,
+    InputError,
+    check_number,
+    counted,
+    listing,
+    prefixed,
+    quoted,
+    recording,
+    warn,
+)
+from debridge.stats.arrays import IntArray
+
+Controls = Literal["fdr", "fwer", "weak_fwer", "per_gene", "none"]
+
+_IN_WORDS = {
+    "fdr": "false discovery rate {}",
+    "fwer": "familywise error {}",
+    "weak_fwer": "familywise error {} under the complete null only",
+    "per_gene": "per-gene error {}, not a false discovery rate",
+    "none": "none",
+}
+_ABSENT: dict[str, Any] = {
+    "groupby": None,
+    "one_sample": False,
+    "reference": None,
+    "groups": None,
+    "covariates": (),
+    "individual": None,
+    "hidden_factors": 0,
+    "within": None,
+    "layer": None,
+    "trend": None,
+}
+
+
+class Shared(TypedDict, total=False):
+    """The shared keyword arguments, for functions that take them as ``**shared``."""
+
+    one_sample: bool
+    reference: Any
+    groups: Sequence[Any] | None
+    covariates: Sequence[str] | str
+    hidden_factors: int | Literal["auto"]
+    within: str | None
+    layer: str | None
+    trend: bool | None
+    key_added: str | None
+    copy: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One comparison's result for the genes that it tested. `fields` has at least `score` and `selected`."""
+
+    comparison: Comparison
+    genes: IntArray
+    fields: Mapping[str, np.ndarray]
+    fitted: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, tested: Tested, fields: Mapping[str, np.ndarray], fitted: Mapping[str, Any] | None = None
+    ) -> Outcome:
+        """Add the contrast's `effect` and `mean` to `fields`."""
+        standard = {"effect": tested.contrast.effect, "mean": tested.contrast.mean}
+        return cls(tested.comparison, tested.genes, standard | dict(fields), fitted or {})
+
+
+class Call:
+    """One call of a method. Make it first thing, as ``Call(name, locals())``, so that it sees every argument."""
+
+    def __init__(self, method: str, arguments: Mapping[str, Any]) -> None:
+        self.method = method
+        self.params = dict(arguments)
+        shared = self.params.pop("shared", {})
+        unknown = [name for name in shared if name not in Shared.__annotations__]
+        if unknown:
+            raise InputError(f"{method} takes no argument {listing(unknown, last='or')}.")
+        self.params.update(shared)
+        self.adata: AnnData = self.params.pop("adata")
+        if not isinstance(self.adata, AnnData):
+            raise InputError(
+                f"{method} takes an AnnData of samples x genes, not a {type(self.adata).__name__}."
+            )
+        self.copy = bool(self.params.pop("copy", False))
+        key = self.params.pop("key_added", None)
+        self.key: str = method if key is None else key
+        store.check_key(self.adata, self.key)
+        if self.adata.isbacked and (self.copy or self.adata.is_view):
+            raise InputError(
+                "An AnnData that is backed by a file cannot be copied, nor can a view of one hold results. Work in "
+                "place on the whole object (samples without a group label are left out), or load it with to_memory()."
+            )
+        if "alpha" in self.params and not (isinstance(self.params["alpha"], str) and method == "bam"):
+            check_number("alpha", self.params["alpha"], 0, 1)
+        self._factors: list[tuple[IntArray, np.ndarray]] = []
+
+    def refuse(self, *names: str, because: str) -> None:
+        """Raise if any of these shared arguments was given; with no names, any that shapes the design."""
+        for name in names or _ABSENT:
+            value, absent = self.params.get(name), _ABSENT[name]
+            empty = absent == () and not isinstance(value, str) and np.size(value) == 0
+            if value is not None and not empty and (absent in (None, ()) or value != absent):
+                raise DesignError(f"{self.method} cannot take {name} {because}.")
+
+    def run(
+        self,
+        analyse: Callable[[Fit], Iterable[Outcome]],
+        controls: Controls,
+        words: str | None = None,
+        **design: Any,
+    ) -> AnnData | None:
+        """Fit each stratum, `analyse` it and store the outcomes. `design` overrides fields of the `Request`."""
+        return self.finish(self.outcomes(analyse, **design), controls, words)
+
+    def outcomes(self, analyse: Callable[[Fit], Iterable[Outcome]], **design: Any) -> Iterator[Outcome]:
+        """The outcomes of `run`, made as they are asked for. A stratum that cannot be analysed is reported."""
+        request, obs = Request.from_arguments(self.params | design), self.adata.obs
+        grouping, matrix = read_grouping(obs, request), Matrix.of(self.adata, request.layer)
+        levels, failures = strata(obs, request), []
+        for level, members in levels:
+            place = "" if level is None else f"Within {quoted(level)}: "
+            try:
+                with prefixed(place):
+                    fit = fit_genes(
+                        self.adata, matrix, build_design(obs, request, grouping, level, members), request
+                    )
+                    found = [_with_extras(outcome, fit) for outcome in analyse(fit)]
+            except DesignError as error:
+                if level is None:
+                    raise
+                failures.append(f"{place}{error}")
+                continue
+            if fit.factors is not None:
+                self._factors.append((fit.design.rows, fit.factors))
+            yield from found
+        if len(failures) == len(levels):
+            raise DesignError(
+                f"No stratum of obs[{quoted(request.within)}] can be analysed. {' '.join(failures[:3])}"
+            )
+        for failure in failures:
+            warn(f"{failure} This stratum is left out.")
+
+    def finish(
+        self, outcomes: Iterable[Outcome], controls: Controls, words: str | None = None
+    ) -> AnnData | None:
+        """Store `outcomes`. Pass a generator, so that the warnings given while making them are stored too.
+
+        `controls` is the kind of error rate that `selected` keeps at `alpha`; `words` replaces its usual name.
+        """
+        with recording() as messages:
+            parts = [_over_all_genes(outcome, self.adata.n_vars) for outcome in outcomes]
+            if not parts:
+                raise DesignError("No gene can be tested in any of the comparisons.")
+            _warn_of_untested(parts)
+        level = self.params.get("alpha")
+        words = words or _IN_WORDS[controls].format(
+            f"{100 * level:g}%" if isinstance(level, float) else level
+        )
+        target = self.adata.copy() if self.copy else self.adata
+        store.write(
+            target,
+            self.key,
+            store.Result(self.method, self.params, controls, words, parts, messages),
+            self._factor_table(),
+        )
+        return target if self.copy else None
+
+    def _factor_table(self) -> pd.DataFrame | None:
+        """All strata's hidden factors, each on its own samples, with NaN for the rest."""
+        if not self._factors:
+            return None
+        table = np.full((self.adata.n_obs, max(factors.shape[1] for _, factors in self._factors)), np.nan)
+        for rows, factors in self._factors:
+            table[rows, : factors.shape[1]] = factors
+        names = [f"factor_{number + 1}" for number in range(table.shape[1])]
+        return pd.DataFrame(table, index=self.adata.obs_names, columns=names)
+
+
+def _with_extras(outcome: Outcome, fit: Fit) -> Outcome:
+    """Add what the fit estimated and, for marker genes, the share of samples that express each."""
+    fields = dict(outcome.fields)
+    if outcome.comparison.kind == "rest":
+        group, rest = fit.design.sides(outcome.comparison)
+        at, n, nonzero = np.searchsorted(fit.genes, outcome.genes), fit.moments.n, fit.moments.nonzero
+        fields["share_group"] = nonzero[group, at] / n[group, at]
+        fields["share_reference"] = (rest @ nonzero)[at] / (rest @ n)[at]
+    return Outcome(outcome.comparison, outcome.genes, fields, fit.fitted | dict(outcome.fitted))
+
+
+def _over_all_genes(outcome: Outcome, genes: int) -> store.Part:
+    """The standard fields first, with NaN and False for the genes that were not tested."""
+    fields = {}
+    for name in dict.fromkeys(("effect", "mean", "score", "selected", *outcome.fields)):
+        values = np.asarray(
+            outcome.fields.get(name, np.nan) if name in ("effect", "mean") else outcome.fields[name]
+        )
+        fields[name] = np.zeros(genes, bool) if values.dtype == bool else np.full(genes, np.nan)
+        fields[name][outcome.genes] = values
+    return store.Part(outcome.comparison, fields, outcome.fitted)
+
+
+def _warn_of_untested(parts: list[store.Part]) -> None:
+    untested = np.array([np.isnan(part.fields["score"]) for part in parts])
+    somewhere, everywhere = int(untested.any(axis=0).sum()), int(untested.all(axis=0).sum())
+    if somewhere:
+        scope = "" if somewhere == everywhere else " in at least one comparison"
+        warn(
+            f"{counted(somewhere, 'gene')} of {untested.shape[1]:,} cannot be tested{scope} (missing, too few values, "
+            "or constant). Such genes get NaN, are never selected, and count in no fit or adjustment."
+        )

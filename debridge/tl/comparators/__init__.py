@@ -1,0 +1,1 @@
+"""The front doors behind `tl.comparator`, each named in the registry."""
