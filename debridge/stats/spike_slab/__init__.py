@@ -1,0 +1,1 @@
+"""Bayesian ANOVA for microarrays, BAM (Ishwaran & Rao 2003)."""

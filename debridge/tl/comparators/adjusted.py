@@ -1,0 +1,157 @@
+"""Plain tests, and the classical adjustments of their p-values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Literal, Unpack
+
+import numpy as np
+from anndata import AnnData
+from scipy import special
+
+from debridge.design.fit import Fit, Tested
+from debridge.errors import DesignError, InputError, check_choice
+from debridge.stats import multiple
+from debridge.stats.arrays import FloatArray
+from debridge.stats.spike_slab.variances import PAPER_CUTS, shared_se
+from debridge.stats.tails import t_pvalue
+from debridge.tl.call import Call, Controls, Outcome, Shared
+from debridge.tl.given import given_pvalues
+
+Variance = Literal["moderated", "pooled", "clusters", "gene"]
+
+
+def t_test(
+    adata: AnnData, groupby: str | None = None, *, alpha: float = 0.05, **shared: Unpack[Shared]
+) -> AnnData | None:
+    """Student's t with each gene's own variance, at the per-gene level `alpha`.
+
+    Writes `effect`, `mean`, `score`, `selected`, `t`, `se`, `df` and `pvalue`.
+    """
+    return _run(Call("t_test", locals()), "gene", "per_gene")
+
+
+def z_test(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    variance: Literal["pooled", "clusters"] = "pooled",
+    alpha: float = 0.05,
+    **shared: Unpack[Shared],
+) -> AnnData | None:
+    """Z with a variance that genes share (Ishwaran & Rao 2003, eq. 8), at the per-gene level `alpha`.
+
+    Writes `effect`, `mean`, `score`, `selected`, `z`, `se` and `pvalue`.
+    """
+    call = Call("z_test", locals())
+    check_choice("variance", variance, ("pooled", "clusters"))
+    return _run(call, variance, "per_gene")
+
+
+def bonferroni(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    variance: Variance | None = None,
+    pvalues: str | None = None,
+    alpha: float = 0.05,
+    **shared: Unpack[Shared],
+) -> AnnData | None:
+    """Bonferroni's rule for the familywise error `alpha`. Options and fields are those of `bh`."""
+    return _adjust(Call("bonferroni", locals()), multiple.bonferroni, "fwer")
+
+
+def holm(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    variance: Variance | None = None,
+    pvalues: str | None = None,
+    alpha: float = 0.05,
+    **shared: Unpack[Shared],
+) -> AnnData | None:
+    """Holm's step-down rule for the familywise error `alpha`. Options and fields are those of `bh`."""
+    return _adjust(Call("holm", locals()), multiple.holm, "fwer")
+
+
+def bh(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    variance: Variance | None = None,
+    pvalues: str | None = None,
+    alpha: float = 0.05,
+    **shared: Unpack[Shared],
+) -> AnnData | None:
+    """Benjamini and Hochberg's rule for the false discovery rate `alpha`.
+
+    The p-values are those of `pvalues`, a stored result or a ``var`` column, or else of a test with the given
+    `variance`, by default "moderated". Writes the test's fields and `adj_pvalue`.
+    """
+    return _adjust(Call("bh", locals()), multiple.benjamini_hochberg, "fdr")
+
+
+def _adjust(call: Call, adjust: Callable[[FloatArray], FloatArray], controls: Controls) -> AnnData | None:
+    variance, source = call.params["variance"], call.params["pvalues"]
+    if source is None:
+        call.params["variance"] = variance = "moderated" if variance is None else variance
+        check_choice("variance", variance, ("moderated", "pooled", "clusters", "gene"))
+        return _run(call, variance, controls, adjust)
+    call.refuse(because="together with pvalues, which are already computed")
+    if variance is not None:
+        raise InputError(
+            f"{call.method} cannot take variance together with pvalues, which are already computed."
+        )
+    outcomes = (_select(_ranked_by_p(given), call, adjust) for given in given_pvalues(call.adata, source))
+    return call.finish(outcomes, controls)
+
+
+def _run(
+    call: Call, variance: str, controls: Controls, adjust: Callable[[FloatArray], FloatArray] | None = None
+) -> AnnData | None:
+    if variance != "moderated":
+        call.refuse("trend", because=f"with the {variance} variance, which has no prior")
+
+    def analyse(fit: Fit) -> Iterator[Outcome]:
+        for tested in fit.contrasts():
+            yield _select(_test(tested, variance), call, adjust)
+
+    return call.run(analyse, controls)
+
+
+def _test(tested: Tested, variance: str) -> Outcome:
+    contrast = tested.contrast
+    if variance in ("pooled", "clusters"):
+        se = shared_se(contrast, PAPER_CUTS if variance == "clusters" else ())
+        z = contrast.effect / se
+        return Outcome.of(
+            tested, {"score": np.abs(z), "z": z, "se": se, "pvalue": 2 * special.ndtr(-np.abs(z))}
+        )
+    if variance == "moderated":
+        se, df = contrast.moderated_se, contrast.moderated_df
+    else:
+        se, df = np.sqrt(contrast.gene_var * contrast.unscaled_var), contrast.df
+    # A gene without any spread within the groups would have an infinite t of its own.
+    kept = se > 0
+    if not kept.any():
+        raise DesignError("No gene varies within the groups, so none has a t statistic.")
+    t = contrast.effect[kept] / se[kept]
+    fields = {"effect": contrast.effect[kept], "mean": contrast.mean[kept], "score": np.abs(t), "t": t}
+    fields |= {"se": se[kept], "df": df[kept], "pvalue": t_pvalue(t, df[kept])}
+    return Outcome(tested.comparison, tested.genes[kept], fields)
+
+
+def _ranked_by_p(given: Outcome) -> Outcome:
+    """Keep what describes the gene; the score is -log10 p, finite at p = 0."""
+    fields = {name: given.fields[name] for name in ("effect", "mean", "pvalue") if name in given.fields}
+    score = 0.0 - np.log10(np.maximum(fields["pvalue"], np.finfo(float).smallest_subnormal))
+    return replace(given, fields=fields | {"score": score})
+
+
+def _select(outcome: Outcome, call: Call, adjust: Callable[[FloatArray], FloatArray] | None) -> Outcome:
+    fields = dict(outcome.fields)
+    if adjust is not None:
+        fields["adj_pvalue"] = adjust(fields["pvalue"])
+    fields["selected"] = fields.get("adj_pvalue", fields["pvalue"]) <= call.params["alpha"]
+    return replace(outcome, fields=fields)
