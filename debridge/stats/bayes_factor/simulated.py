@@ -1,0 +1,136 @@
+"""The distributions of a two-variance Bayes factor, by simulation (section 3.3.4).
+
+They depend on a gene only through its sample sizes and the shape of its prior, so each such case is simulated
+once. The draws under H0 and H1 serve both error probabilities, weighted by the Bayes factor, which is the ratio
+of their densities. The type I error thereby reaches as far into the tail as the draws under H1 do.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from debridge.errors import counted, warn
+from debridge.progress import progress_bar
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
+from debridge.stats.bayes_factor import two_variance
+from debridge.stats.bayes_factor.calibration import Measure, Point, distinct
+from debridge.stats.bayes_factor.draws import Draws
+from debridge.stats.bayes_factor.two_variance import Null, Pair, Sample
+
+_MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_IN_ALL = 2**15, 2**10, 2**20
+_LEAST_OVERLAP = 1.0
+
+
+class Simulated:
+    """`centre` marks the genes whose prior mean is their own mean. `shift` seeds the draws."""
+
+    def __init__(
+        self, null: Null, priors: Pair, data: Pair, centre: BoolArray, n_draws: int | None, shift: FloatArray
+    ) -> None:
+        log_bf = two_variance.log_bf(null, priors, data)
+        shapes = _standard_form(priors, data)
+        first, self.case = distinct([*shapes.reshape(-1, log_bf.size), centre.astype(float)])
+        self.n_cases = first.size
+        self.n_draws = n_draws or int(np.clip(_DRAWS_IN_ALL // first.size, _FEWEST_DRAWS, _MOST_DRAWS))
+        draws, ranks = Draws(self.n_draws, shift), _knot_ranks(2 * self.n_draws)
+        table, overlap = np.empty((3, first.size, ranks.size + 1)), np.empty(first.size)
+        with progress_bar("Calibrating Bayes factors", first.size) as advance:
+            for case, gene in enumerate(first):
+                a, b = shapes[:, :, gene]
+                prior = Sample(*a[2:]), Sample(*b[2:])
+                sample = two_variance.simulate(null, prior, (Sample(*a[:4]), Sample(*b[:4])), draws)
+                # Only the Bayes factor before centring is the ratio of the densities that gave the draws.
+                log_ratio = two_variance.log_bf(null, prior, sample)
+                values = (
+                    two_variance.log_bf(null, prior, two_variance.centred(sample))
+                    if centre[gene]
+                    else log_ratio
+                )
+                table[:, case], overlap[case] = _knots(values, log_ratio, ranks)
+                advance(1)
+        self._table = Point(*table)
+        self.observed = self._interpolate(self._table.log_bf, self.case, log_bf)._replace(log_bf=log_bf)
+        apart = np.count_nonzero(overlap[self.case] < _LEAST_OVERLAP)
+        if apart:
+            warn(
+                f"For {counted(apart, 'gene')} the prior puts H0 and H1 so far apart that hardly a draw falls near "
+                "the threshold, which is therefore rough. Raise n_draws, or use a less extreme a0."
+            )
+
+    def solve(self, measure: Measure, level: float) -> Point:
+        cases = np.arange(self.n_cases)
+        return self._interpolate(-measure(self._table), cases, np.full(self.n_cases, -level)).take(self.case)
+
+    def curve(self, gene: int) -> Point:
+        return self._table.take(self.case[gene])
+
+    def _interpolate(self, rising: FloatArray, case: IntArray, wanted: FloatArray) -> Point:
+        """The points at which each case's row of `rising` has the wanted value; linear beyond the knots too."""
+        left, right = np.zeros(case.size, np.intp), np.full(case.size, rising.shape[1] - 1)
+        for _ in range(rising.shape[1].bit_length()):
+            middle = (left + right) // 2
+            beyond = (rising[case, middle] <= wanted) | (middle == left)
+            left, right = np.where(beyond, middle, left), np.where(beyond, right, middle)
+        share = (wanted - rising[case, left]) / np.maximum(rising[case, right] - rising[case, left], 1e-12)
+        log_bf, type_i, type_ii = (
+            values[case, left] + share * (values[case, right] - values[case, left]) for values in self._table
+        )
+        return Point(log_bf, np.minimum(type_i, 0), np.minimum(type_ii, 0))
+
+
+def _standard_form(priors: Pair, data: Pair) -> FloatArray:
+    """Groups x (n, df, then the prior's four) x genes, freed of location, scale and the order of the groups."""
+    unit = priors[0].ss + priors[1].ss
+    half_gap = _rounded(np.abs(priors[1].mean - priors[0].mean) / np.sqrt(unit)) / 2
+    shapes = np.array(
+        [
+            [sample.n, sample.df, prior.n, prior.df, half_gap, _rounded(prior.ss / unit)]
+            for prior, sample in zip(priors, data, strict=True)
+        ]
+    )
+    difference = shapes[1] - shapes[0]
+    swapped = np.take_along_axis(difference, (difference != 0).argmax(axis=0)[None], axis=0) < 0
+    shapes = np.where(swapped, shapes[::-1], shapes)
+    shapes[0, 4] *= -1
+    return shapes
+
+
+def _rounded(values: FloatArray) -> FloatArray:
+    """Ten digits, so that rounding error does not split a case."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(mantissa * 2.0**32) / 2.0**32, exponent)
+
+
+def _knot_ranks(size: int) -> IntArray:
+    """About one knot per half percent of the draws, and closer together in the tails."""
+    half = [8]
+    while (following := half[-1] + max(8, min(half[-1] // 8, max(size // 200, 32)))) < size // 2 - 4:
+        half.append(following)
+    return np.array([*half, size // 2, *(size - rank for rank in reversed(half))])
+
+
+def _knots(values: FloatArray, log_ratio: FloatArray, ranks: IntArray) -> tuple[FloatArray, float]:
+    """The three rows of a `Point` at these ranks of the draws, and how many draws both hypotheses could give."""
+    order = np.argsort(values)
+    values, log_ratio = values[order], log_ratio[order]
+    both = np.maximum(log_ratio, 0) + np.log1p(np.exp(-np.abs(log_ratio)))
+    log_null, log_alternative = log_ratio - both, -both
+    knots, starts = (values[ranks - 1] + values[ranks]) / 2, np.append(0, ranks)
+    null_mass, alternative_mass = _log_sums(log_null, starts), _log_sums(log_alternative, starts)
+    # Where draws are sparse, the top one or two of a stretch would carry all its weight under H0. Spreading
+    # the draws evenly over the stretch, with the same factor e^value, uses them all.
+    width = np.diff(knots)
+    wide = np.flatnonzero(width > 1)
+    even = knots[wide + 1] + np.log(-np.expm1(-width[wide]) / width[wide])
+    null_mass[wide + 1] = _log_sums(log_null - values, starts)[wide + 1] + even
+    below, above = np.logaddexp.accumulate(null_mass), np.logaddexp.accumulate(alternative_mass[::-1])[::-1]
+    rows = np.array([knots, below[:-1] - below[-1], above[1:] - above[0]])
+    # Beyond the draws the type I error falls in step with the Bayes factor, the slowest that it can.
+    return np.hstack([rows[:, :1] - [[1], [1], [0]], rows]), float(np.exp(log_null + log_alternative).sum())
+
+
+def _log_sums(logs: FloatArray, starts: IntArray) -> FloatArray:
+    top = np.maximum.reduceat(logs, starts)
+    return top + np.log(
+        np.add.reduceat(np.exp(logs - np.repeat(top, np.diff(starts, append=logs.size))), starts)
+    )

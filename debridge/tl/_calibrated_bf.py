@@ -1,0 +1,169 @@
+"""Calibrated Bayes factors (Yu, Chen & Kuo 2008)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from anndata import AnnData
+from scipy import special
+
+from debridge.design.fit import Fit
+from debridge.design.lookup import as_tuple
+from debridge.errors import check_choice, check_count, check_number
+from debridge.stats.arrays import FloatArray, Seed, generator
+from debridge.stats.bayes_factor import models, rules
+from debridge.stats.bayes_factor.calibration import Calibration
+from debridge.stats.bayes_factor.draws import Draws
+from debridge.stats.bayes_factor.priors import PRIOR_OF, Prior
+from debridge.stats.contrast import Contrast
+from debridge.tl import bf_options
+from debridge.tl.bf_history import History
+from debridge.tl.bf_prior import GivenPrior
+from debridge.tl.call import Call, Outcome
+
+
+def calibrated_bf(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    one_sample: bool = False,
+    reference: Any = None,
+    groups: Sequence[Any] | None = None,
+    covariates: Sequence[str] | str = (),
+    hidden_factors: int | Literal["auto"] = 0,
+    within: str | None = None,
+    layer: str | None = None,
+    trend: bool | None = None,
+    model: Literal["distribution", "equal_variance", "unequal_variance", "gamma"] = "distribution",
+    prior: Prior | Mapping[str, Any] | AnnData | None = None,
+    rule: Literal["calibrated", "constant", "ordering", "equal_error"] = "calibrated",
+    prior_de: float = 0.05,
+    guide_error: float | None = None,
+    guide_genes: int | str | None = None,
+    cutoff: float | None = None,
+    sensitivity: Sequence[float] | None = None,
+    n_draws: int | None = None,
+    rng: Seed = 0,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Compare each gene's Bayes factor with its own distributions under no difference and under a difference.
+
+    The default model finds changes of spread as well as of mean. `selected` controls no error rate. See
+    docs/methods/calibrated_bf.md; the arguments that all methods share are described in docs/api.md.
+
+    Parameters
+    ----------
+    model
+        What H1 lets differ. "distribution": mean and variance. "equal_variance": the mean, with one known
+        variance. "unequal_variance": the mean, with a variance per group. "gamma": the mean of unlogged values.
+    prior
+        The model's prior from `debridge.stats`, a mapping of its fields, or a historical AnnData, which may also
+        stand in the mapping as "historical". What is left out is fitted.
+    rule
+        "calibrated" selects where `p_star` is below `prior_de`. "equal_error" does so at 0.5 (Garcia-Donato &
+        Chen). "constant" selects Bayes factors below `cutoff` (by default 1), and "ordering" the smallest ones.
+    prior_de
+        The prior share of differing genes; for "ordering", the share to select.
+    guide_error
+        Take `prior_de` from this type I error (guide value 1).
+    guide_genes
+        Take `prior_de` so as to select this many genes, or as many as the stored result with this key did
+        (guide value 2).
+    sensitivity
+        Other values of the prior's `a0`, whose lists are compared with this one.
+    n_draws
+        Draws under each hypothesis for each distinct case of sample sizes and prior. By default 32,768, and down
+        to 1,024 where there are many cases.
+
+    Returns
+    -------
+    A copy if `copy`, otherwise None. Writes the fields `effect`, `mean`, `score` (minus the log odds of `p_star`;
+    for "constant" and "ordering", minus `log_bf`), `selected`, `log_bf` (log BF01), `p_star`, `pvalue`,
+    `threshold` (the rule's bound on BF01), `sd` (residual) and, for two groups, `sd_ratio` (group over
+    reference). ``uns`` gets `prior_de`, `variance`, the prior's medians, `typical_gene` and `sensitivity`.
+    """
+    call = Call("calibrated_bf", locals())
+    check_choice("model", model, PRIOR_OF)
+    check_choice("rule", rule, rules.RULES)
+    given_prior = GivenPrior(adata, model, prior)
+    call.params["prior"] = given_prior.summary or None
+    bf_options.refuse_unused(call, given_prior)
+    base_rule = rules.Rule(
+        rule,
+        check_number("prior_de", prior_de, 0, 1),
+        1.0 if cutoff is None else check_number("cutoff", cutoff),
+        None if guide_error is None else check_number("guide_error", guide_error, 0, 1),
+        None,
+    )
+    length_of = bf_options.list_lengths(adata, guide_genes)
+    other_a0 = [check_number("Each a0 in sensitivity", a0) for a0 in as_tuple(sensitivity)]
+    draws = None if n_draws is None else check_count("n_draws", n_draws, least=256)
+    shift, past = Draws.shift(generator(rng)), given_prior.historical
+    history = None if past is None else History(past, adata.var_names, groupby, within, layer)
+
+    def analyse(fit: Fit) -> Iterator[Outcome]:
+        if model == "gamma":
+            bf_options.refuse_non_positive(adata, fit, layer)
+        settings = models.Settings(model, given_prior.two_sided, fit.trend, draws, shift)
+        for tested in fit.contrasts():
+            contrast, own_rule = tested.contrast, replace(base_rule, guide_genes=length_of(tested.comparison))
+            given = ({} if history is None else history.prior(tested, model, fit.trend)) | given_prior.of(
+                tested
+            )
+            calibration, fitted = models.calibrate(contrast, given, settings)
+            selection = rules.select(calibration, own_rule)
+            fitted |= {
+                "prior_de": selection.prior_de,
+                "typical_gene": _typical_gene(calibration, selection, contrast),
+            }
+            if other_a0:
+                others = [
+                    rules.select(
+                        models.calibrate(contrast, given | {"a0": np.array(a0)}, settings)[0], own_rule
+                    )
+                    for a0 in other_a0
+                ]
+                fitted["sensitivity"] = {"a0": other_a0} | rules.overlaps(selection, others)
+            yield Outcome.of(tested, _fields(calibration, selection, contrast), fitted)
+
+    return call.run(analyse, "none", scale="any" if model == "gamma" else "log")
+
+
+def _fields(
+    calibration: Calibration, selection: rules.Selection, contrast: Contrast
+) -> dict[str, np.ndarray]:
+    observed = calibration.observed
+    fields = {
+        "score": selection.score,
+        "selected": selection.selected,
+        "log_bf": observed.log_bf,
+        "p_star": special.expit(-observed.score),
+        "pvalue": np.exp(np.minimum(observed.log_type_i, 0)),
+        "threshold": np.exp(np.minimum(selection.log_threshold, 700)),
+        "sd": np.sqrt(contrast.gene_var),
+    }
+    if contrast.reference is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reference, group = (np.sqrt(side.ss / (side.n - 1)) for side in models.sides(contrast))
+            ratio: FloatArray = group / reference
+        fields["sd_ratio"] = np.where(np.isfinite(ratio) & (ratio > 0), ratio, np.nan)
+    return fields
+
+
+def _typical_gene(calibration: Calibration, selection: rules.Selection, contrast: Contrast) -> dict[str, Any]:
+    """The distributions of BF01 for the gene whose equal-error value is the median, so that they can be drawn."""
+    equal = rules.at_score(calibration, 0)
+    gene = int(np.argpartition(equal.log_bf, equal.log_bf.size // 2)[equal.log_bf.size // 2])
+    curve = calibration.curve(gene)
+    return {
+        "log_bf": curve.log_bf,
+        "type_i_error": np.exp(curve.log_type_i),
+        "type_ii_error": np.exp(curve.log_type_ii),
+        "log_threshold": selection.log_threshold[gene],
+        "log_equal_error_value": equal.log_bf[gene],
+        "sizes": [np.median(side.n) for side in models.sides(contrast)],
+    }
