@@ -1,0 +1,126 @@
+"""The one door to R: every call is quiet, leaves the user's workspace alone and reports in Python's terms.
+
+R is started through rpy2. Where Python itself runs inside R, the R package lends its own session instead.
+"""
+
+from __future__ import annotations
+
+import logging
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import resources
+from importlib.util import find_spec
+from typing import Any
+
+from debridge.errors import DebridgeError, InputError, MissingDependencyError, warn
+from debridge.r import requirements, wire
+
+_lock = threading.RLock()
+_host: Callable[[bytearray], Any] | None = None
+
+
+class RError(DebridgeError, RuntimeError):
+    """R stopped with an error. The message is R's."""
+
+
+def source() -> str:
+    """The R code behind `call`."""
+    files = sorted(resources.files("debridge.r").joinpath("code").iterdir(), key=lambda file: file.name)
+    return "\n".join(file.read_text(encoding="utf-8") for file in files if file.name.endswith(".R"))
+
+
+def use_host(serve: Callable[[bytearray], Any]) -> None:
+    """Send every later `call` to `serve`, the function of that name in the R that Python runs in."""
+    global _host
+    _host = serve
+
+
+def call(function: str, /, *, live: Any = None, **arguments: Any) -> Any:
+    """Call a function of code/*.R, with the rpy2 object `live` first if given. Returns a `wire.Vector`."""
+    request = wire.dumps({"name": function, "arguments": arguments, "keep": False})
+    if _host is not None and live is None:
+        return _unpack(_host(request))
+    return _embedded(request, live)[0]
+
+
+def make(function: str, /, **arguments: Any) -> Any:
+    """As `call`, but the value stays in R, and an rpy2 object stands for it."""
+    return _embedded(wire.dumps({"name": function, "arguments": arguments, "keep": True}), None)[1]
+
+
+def require(*packages: str) -> dict[str, str]:
+    """Load these R packages, or say how to install them. Returns what a result records of the versions."""
+    versions = call("versions", packages=wire.text(packages))
+    return {f"{name.lower()}_version": version for name, version in versions.items()}
+
+
+def start() -> None:
+    """Start R, after which every part of rpy2 can be imported."""
+    with _lock:
+        _server()
+
+
+def _embedded(request: bytearray, live: Any) -> tuple[Any, Any]:
+    with _lock:
+        serve = _server()
+        from rpy2 import rinterface
+
+        if live is not None and not isinstance(live, rinterface.Sexp):
+            raise InputError(f"This takes an R object from rpy2, not a Python {type(live).__name__}.")
+        raw = rinterface.ByteSexpVector.from_memoryview(memoryview(request))
+        # In a list, so that a call or a symbol is passed and not evaluated.
+        reply, kept = serve(raw, rinterface.ListSexpVector([] if live is None else [live]))
+        return _unpack(rinterface.vector_memoryview(reply, "char", "B")), kept
+
+
+def _unpack(data: Any) -> Any:
+    reply = wire.loads(data)
+    if reply["missing"] is not None:
+        raise requirements.missing_packages(reply["missing"].values)
+    for message in dict.fromkeys(reply["warnings"].values):
+        warn(f"R: {message}")
+    if reply["refusal"] is not None:
+        raise InputError(reply["refusal"].values[0])
+    if reply["error"] is not None:
+        raise RError(reply["error"].values[0])
+    return reply["value"]
+
+
+@cache
+def _server() -> Any:
+    if "rpycall" in (*sys.builtin_module_names, *sys.modules):
+        raise MissingDependencyError(
+            "Python is running inside R, where rpy2 cannot start safely. Use the R package debridge instead: "
+            "its de_compare() runs limma, SAM and qvalue in the R session at hand."
+        )
+    if requirements.rscript() is None or find_spec("rpy2") is None:
+        raise requirements.missing_runtime()
+    try:
+        with _silenced(logging.getLogger("rpy2")):
+            from rpy2 import rinterface
+            from rpy2.rinterface_lib import embedded
+
+            if not embedded.isinitialized():
+                # A .RData that happens to lie in the working folder is none of our business.
+                embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
+                rinterface.initr()
+    except Exception as error:
+        raise requirements.broken_runtime(error) from error
+    base = rinterface.baseenv
+    # With base as the parent, a user's own `c` or `t` cannot stand in for R's.
+    home = base["new.env"](parent=base)
+    base["eval"](base["parse"](text=source(), **{"keep.source": False}), home)
+    return home["serve"]
+
+
+@contextmanager
+def _silenced(logger: logging.Logger) -> Iterator[None]:
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
