@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 class DebridgeError(Exception):
@@ -35,6 +38,7 @@ class DebridgeWarning(UserWarning):
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 _prefix: ContextVar[str] = ContextVar("prefix", default="")
+_silent: ContextVar[bool] = ContextVar("silent", default=False)
 
 
 def warn(message: str) -> None:
@@ -45,6 +49,8 @@ def warn(message: str) -> None:
         if message in recorded:
             return
         recorded.append(message)
+    if _silent.get():
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
@@ -52,24 +58,27 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def recording() -> Iterator[list[str]]:
-    """Collect the messages that `warn` gives in this block."""
-    messages: list[str] = []
-    token = _recorded.set(messages)
+def _setting(variable: ContextVar[T], value: T) -> Iterator[T]:
+    token = variable.set(value)
     try:
-        yield messages
+        yield value
     finally:
-        _recorded.reset(token)
+        variable.reset(token)
 
 
-@contextmanager
-def prefixed(text: str) -> Iterator[None]:
+def recording() -> AbstractContextManager[Any]:
+    """Collect, in the list that this yields, the messages that `warn` gives in this block."""
+    return _setting(_recorded, [])
+
+
+def prefixed(text: str) -> AbstractContextManager[str]:
     """Start every warning in this block with `text`, such as the stratum that it is about."""
-    token = _prefix.set(_prefix.get() + text)
-    try:
-        yield
-    finally:
-        _prefix.reset(token)
+    return _setting(_prefix, _prefix.get() + text)
+
+
+def silenced() -> AbstractContextManager[bool]:
+    """Record warnings in this block without showing them. Unlike a warnings filter, this is safe in threads."""
+    return _setting(_silent, True)
 
 
 def quoted(name: Any) -> str:
@@ -98,12 +107,16 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
         raise InputError(f"{name} must be {listing(choices, 40, 'or')}, not {quoted(value)}.")
 
 
-def check_number(name: str, value: Any, above: float = 0.0, below: float = float("inf")) -> float:
-    """`value` as a float strictly between the bounds."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
-        span = f"above {above:g}" if below == float("inf") else f"between {above:g} and {below:g}"
+def check_number(
+    name: str, value: Any, above: float = 0.0, below: float = float("inf"), *, closed: bool = False
+) -> float:
+    """`value` as a finite float between the bounds, which it may equal only if `closed`."""
+    number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    if not (math.isfinite(number) and (above <= number <= below if closed else above < number < below)):
+        least = f"of at least {above:g}" if closed else f"above {above:g}"
+        span = least if below == float("inf") else f"between {above:g} and {below:g}"
         raise InputError(f"{name} must be a number {span}, not {quoted(value)}.")
-    return float(value)
+    return number
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:

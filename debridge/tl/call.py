@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict
@@ -30,6 +31,7 @@ from debridge.errors import (
 from debridge.stats.arrays import IntArray
 
 Controls = Literal["fdr", "fwer", "weak_fwer", "per_gene", "none"]
+Words = str | Callable[[], str] | None
 
 _IN_WORDS = {
     "fdr": "false discovery rate {}",
@@ -50,6 +52,10 @@ _ABSENT: dict[str, Any] = {
     "layer": None,
     "trend": None,
 }
+
+
+def error_rate_in_words(controls: str, alpha: Any) -> str:
+    return _IN_WORDS[controls].format(f"{100 * alpha:g}%" if isinstance(alpha, numbers.Real) else alpha)
 
 
 class Shared(TypedDict, total=False):
@@ -126,7 +132,7 @@ class Call:
         self,
         analyse: Callable[[Fit], Iterable[Outcome]],
         controls: Controls,
-        words: str | None = None,
+        words: Words = None,
         **design: Any,
     ) -> AnnData | None:
         """Fit each stratum, `analyse` it and store the outcomes. `design` overrides fields of the `Request`."""
@@ -160,22 +166,19 @@ class Call:
         for failure in failures:
             warn(f"{failure} This stratum is left out.")
 
-    def finish(
-        self, outcomes: Iterable[Outcome], controls: Controls, words: str | None = None
-    ) -> AnnData | None:
+    def finish(self, outcomes: Iterable[Outcome], controls: Controls, words: Words = None) -> AnnData | None:
         """Store `outcomes`. Pass a generator, so that the warnings given while making them are stored too.
 
-        `controls` is the kind of error rate that `selected` keeps at `alpha`; `words` replaces its usual name.
+        `controls` is the kind of error rate that `selected` keeps at `alpha`; `words` replaces its usual name,
+        and may be a function that is called once the outcomes are made.
         """
         with recording() as messages:
             parts = [_over_all_genes(outcome, self.adata.n_vars) for outcome in outcomes]
             if not parts:
                 raise DesignError("No gene can be tested in any of the comparisons.")
             _warn_of_untested(parts)
-        level = self.params.get("alpha")
-        words = words or _IN_WORDS[controls].format(
-            f"{100 * level:g}%" if isinstance(level, float) else level
-        )
+        words = words() if callable(words) else words
+        words = words or error_rate_in_words(controls, self.params.get("alpha"))
         target = self.adata.copy() if self.copy else self.adata
         store.write(
             target,

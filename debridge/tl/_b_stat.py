@@ -1,0 +1,97 @@
+"""The B statistic (Lönnstedt & Speed 2002)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from anndata import AnnData
+from scipy import special
+
+from debridge.design.fit import Fit, Tested
+from debridge.design.lookup import column
+from debridge.design.replicates import average_spots
+from debridge.errors import check_number
+from debridge.stats import b_statistic
+from debridge.tl.call import Call, Outcome
+
+
+def b_stat(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    one_sample: bool = False,
+    reference: Any = None,
+    groups: Sequence[Any] | None = None,
+    covariates: Sequence[str] | str = (),
+    hidden_factors: int | Literal["auto"] = 0,
+    within: str | None = None,
+    layer: str | None = None,
+    trend: bool | None = None,
+    prior_de: float | Literal["estimate"] = 0.01,
+    nu: float | None = None,
+    a: float | None = None,
+    c: float | None = None,
+    replicates: str | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Rank genes by B, the log posterior odds of differential expression.
+
+    `selected` is B > 0, which controls no error rate. The arguments that all methods share are described in
+    docs/api.md.
+
+    Parameters
+    ----------
+    prior_de
+        The prior share of differing genes, or "estimate" for its marginal likelihood estimate.
+    nu, a, c
+        Fix a hyperparameter of the paper's eq. 3 instead of estimating it.
+    replicates
+        A ``var`` column that names each spot's gene. Every spot then gets its gene's B' (eq. 8).
+
+    Returns
+    -------
+    A copy if `copy`, otherwise None. Writes the fields `effect`, `mean`, `score` (B), `selected`, `prob`, and the
+    gene's own `variance` and `ordinary_t`. ``uns`` gets `prior_de`, `nu`, `a`, `c`, `n` and, for B', `k`.
+    """
+    call = Call("b_stat", locals())
+    estimate = isinstance(prior_de, str) and prior_de == "estimate"
+    p = None if estimate else check_number("prior_de, unless 'estimate',", prior_de, 0, 1)
+    nu, a, c = (None if x is None else check_number(name, x) for name, x in (("nu", nu), ("a", a), ("c", c)))
+
+    def outcome(tested: Tested, **fitted: float) -> Outcome:
+        contrast = tested.contrast
+        prior = b_statistic.fit_prior(contrast, p, nu, a, c)
+        b = b_statistic.log_odds(contrast, prior)
+        se = np.sqrt(contrast.gene_var * contrast.unscaled_var)
+        fields = {"score": b, "selected": b > 0, "prob": special.expit(b), "variance": contrast.gene_var}
+        fields["ordinary_t"] = contrast.effect / np.where(se > 0, se, np.nan)
+        fitted |= {"prior_de": prior.p, "nu": prior.nu, "a": prior.a, "c": prior.c, "n": prior.n}
+        return Outcome.of(tested, fields, fitted)
+
+    if replicates is None:
+        return call.run(lambda fit: map(outcome, fit.contrasts()), "none")
+
+    call.refuse("hidden_factors", because="together with replicates")
+    labels = column(adata.var, replicates, "var")
+
+    def analyse_spots(fit: Fit) -> Iterator[Outcome]:
+        means = average_spots(fit, labels)
+        for tested in means.fit.contrasts():
+            at = tested.genes
+            contrast, k = b_statistic.with_replicate_spots(
+                tested.contrast, means.spots[at], means.within_ss[at], means.within_df[at]
+            )
+            of_genes = outcome(replace(tested, contrast=contrast), k=k)
+            spots = np.intersect1d(
+                fit.contrast(tested.comparison).genes, fit.genes[np.isin(means.gene_of_spot, at)]
+            )
+            gene = np.searchsorted(at, means.gene_of_spot[np.searchsorted(fit.genes, spots)])
+            yield replace(
+                of_genes, genes=spots, fields={name: x[gene] for name, x in of_genes.fields.items()}
+            )
+
+    return call.run(analyse_spots, "none")
