@@ -1,0 +1,10 @@
+from .head_to_head import MethodComparison as MethodComparison
+from .head_to_head import compare as compare
+from .noise import real_noise as real_noise
+from .replication import Benchmark as Benchmark
+from .replication import benchmark as benchmark
+from .scoring import metrics as metrics
+from .scoring import roc as roc
+from .simulations import simulate as simulate
+from .validation import Validation as Validation
+from .validation import validate as validate
