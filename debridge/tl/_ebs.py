@@ -1,0 +1,83 @@
+"""Empirical Bayes screening (Datta & Datta 2005)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from anndata import AnnData
+
+from debridge.stats.arrays import FloatArray, Seed, generator
+from debridge.stats.screening.procedure import N_RESAMPLES, Settings, screen
+from debridge.tl.call import Call
+from debridge.tl.evidence import Null, apply_rule
+
+
+def ebs(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    pvalues: str | None = None,
+    bandwidth: float = 0.8,
+    n_resamples: int = N_RESAMPLES,
+    null: Literal["normal", "permutation", "residual", "cluster"] = "normal",
+    clusters: int | str | None = None,
+    max_null: int | None = None,
+    individual: str | None = None,
+    variance: Literal["moderated", "pooled", "gene"] | None = None,
+    one_sample: bool = False,
+    reference: Any = None,
+    groups: Sequence[Any] | None = None,
+    covariates: Sequence[str] | str = (),
+    hidden_factors: int | Literal["auto"] = 0,
+    within: str | None = None,
+    layer: str | None = None,
+    trend: bool | None = None,
+    alpha: float = 0.05,
+    key_added: str | None = None,
+    copy: bool = False,
+    rng: Seed = 0,
+) -> AnnData | None:
+    """Screen p-values by empirical Bayes, so that each gene borrows evidence from all the others.
+
+    The p-values come from `pvalues` or, given `groupby` or `one_sample`, from the tests of `anova`. Each
+    comparison is screened on its own. The arguments that all methods share are described in docs/api.md.
+
+    Parameters
+    ----------
+    pvalues
+        The key of a stored result, such as ``"anova"`` or ``"limma"``, or a ``var`` column.
+    bandwidth
+        Of the kernel density of z. It is meant to oversmooth: a density rule loses all power.
+    n_resamples
+        Resamples of the complete null. No adjusted p-value is below 1 / (`n_resamples` + 1).
+    null
+        ``"normal"`` takes the genes as independent. The others keep their correlation and need the data, so
+        they take no `pvalues` but those of `anova` and `moderated_t`: ``"permutation"`` shuffles the labels
+        within individuals and covariates, ``"residual"`` resamples the residuals, and ``"cluster"`` simulates
+        normal data with one correlation in each cluster of genes.
+    clusters
+        For ``null="cluster"``: a ``var`` column of cluster labels, or a number of clusters to find (10).
+    max_null
+        The most genes that can be null (the paper's M0 + 1). Fewer than all makes the list shorter.
+    individual, variance
+        As in `anova`; `variance` is ``"moderated"`` by default.
+    alpha
+        The familywise error of `selected`, which holds only when no gene differs at all.
+
+    Returns
+    -------
+    A copy if `copy`, otherwise None. Writes the fields `effect`, `mean`, `score` (-z), `selected`, `pvalue` (the
+    input), `z` (its normal quantile), `ebe` (the empirical Bayes estimate, eq. 1) and `adj_pvalue`.
+    """
+    call = Call("ebs", locals())
+    settings, random = Settings.checked(bandwidth, n_resamples, max_null, alpha), generator(rng)
+
+    def rule(
+        z: FloatArray, resamples: Iterator[FloatArray] | None
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        ebe, adjusted = screen(z, resamples, settings, random)
+        return {"selected": adjusted <= alpha, "z": z, "ebe": ebe, "adj_pvalue": adjusted}, {}
+
+    return call.finish(apply_rule(call, rule, Null.of(call, settings.n_resamples, random)), "weak_fwer")
