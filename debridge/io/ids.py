@@ -1,0 +1,71 @@
+"""Ids of genes and samples: making them unique, and noticing what a spreadsheet did to them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+from anndata import AnnData
+
+from debridge.errors import counted, listing, warn
+from debridge.io import vocabulary
+
+_MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz])"
+_DATE = re.compile(
+    rf"\d{{1,2}}[-./ ] ?{_MONTH}\.?(?:[-./ ]\d{{2,4}})?|(?:mar|sep|dec|oct|feb|nov|apr)[-/ ]\d\d|"
+    r"(?:\d{4}-\d\d-\d\d|\d{1,2}/\d{1,2}/(?:\d\d){1,2}|\d\d\.\d\d\.\d{4})(?:[ T][\d:]+)?|\d[.,]\d\dE\+\d\d",
+    re.I,
+)
+_SERIAL_DAY = re.compile(r"3[67]\d{3}|3[89]\d{3}|4\d{4}")
+
+
+def unique(names: Sequence[str]) -> list[str]:
+    """Later copies of a name get -1, -2, ..., as in anndata, skipping what is already in use."""
+    taken, seen, result = set(names), Counter[str](), []
+    for name in names:
+        new = name
+        while seen[name] and new in taken:
+            new = f"{name}-{seen[name]}"
+            seen[name] += new in taken
+        seen[name] += 1
+        taken.add(new)
+        result.append(new)
+    return result
+
+
+def make_unique(names: Sequence[str], noun: str) -> list[str]:
+    result = unique(names)
+    changed = [(old, new) for old, new in zip(names, result, strict=True) if old != new]
+    if changed:
+        warn(
+            f"{counted(len(changed), noun)} {'has' if len(changed) == 1 else 'have'} the id of an earlier one. "
+            f"All are kept, and the later ones get a suffix: {changed[0][0]!r} becomes {changed[0][1]!r}."
+        )
+    return result
+
+
+def make_genes_unique(adata: AnnData) -> None:
+    """The ids as the file had them go to ``var["original_id"]``."""
+    if not adata.var_names.is_unique:
+        original = adata.var_names.to_numpy()
+        adata.var_names = pd.Index(make_unique(list(original), "gene"))
+        adata.var[unique([*map(str, adata.var.columns), "original_id"])[-1]] = original
+
+
+def point_out_dates(var: pd.DataFrame) -> None:
+    """A spreadsheet turns SEPT2 into 2-Sep or its serial day, and 2310009E13 into 2.31E+19."""
+    columns = [var[name] for name in var.columns if vocabulary.is_id(str(name))]
+    found: list[str] = []
+    for column in (var.index, *columns):
+        symbols = [symbol for symbol in column.tolist() if isinstance(symbol, str)]
+        found += filter(_DATE.fullmatch, symbols)
+        digits = list(filter(str.isdigit, symbols))
+        if len(digits) < len(symbols) / 4 and all(map(_SERIAL_DAY.fullmatch, digits)):
+            found += digits
+    if found := list(dict.fromkeys(found)):
+        warn(
+            f"Some gene names look like dates or numbers that a spreadsheet made of symbols such as SEPT2 and MARCH1: "
+            f"{listing(found, 6)}. They are kept as they are. Restore them from the original file."
+        )

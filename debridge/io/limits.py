@@ -1,0 +1,26 @@
+"""How large an input may be. h5ad and zarr have no limit."""
+
+from __future__ import annotations
+
+from debridge.errors import InputError
+
+TEXT_BYTES = 2 * 2**30
+"""Of a text file, after decompression."""
+COMPRESSION_RATIO = 500
+"""Even a table that is nearly all zeros packs less tightly than this."""
+RATIO_FREE_BYTES = 64 * 2**20
+LINES = 5_000_000
+LINE_BYTES = 32 * 2**20
+COLUMNS = 250_000
+CELLS = 500_000_000
+WORKBOOK_BYTES = 2**30
+"""Of an xlsx file, unpacked."""
+WORKSHEET_CELLS = 25_000_000
+SAMPLE_SHEET_BYTES = 256 * 2**20
+
+
+def check(name: str, size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} is too large: it has more than {limit:,} {unit}. Data of that size can be read as h5ad or zarr."
+        )

@@ -1,0 +1,194 @@
+"""The body of a delimited table, as numbers and, where it matters, as the text that the file holds."""
+
+from __future__ import annotations
+
+import csv
+import io
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from debridge.errors import InputError, counted, listing, quoted, warn
+from debridge.io import limits, vocabulary
+from debridge.io.delimited import CELL, Text, cells, is_comment
+from debridge.io.header import Header, find_header
+from debridge.io.numbers import Notation, find_notation, is_missing, looks_numeric
+from debridge.io.options import Options
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
+
+_SAMPLED_CELLS = 20_000
+_EXACT_BYTES, _EXACT_COLUMNS = 2**23, 16
+
+
+@dataclass(frozen=True)
+class Table:
+    text: Text
+    names: list[str]
+    labels: list[list[str]]
+    lines: IntArray
+    values: FloatArray
+    """Columns x rows, with NaN for missing values and for text."""
+    strings: dict[int, np.ndarray]
+    """The cells of each column that may hold ids or has any text."""
+    is_text: dict[int, BoolArray]
+    """For the same columns, the cells that are neither a number nor missing."""
+
+    def position(self, name: str, option: str) -> int:
+        for same in (str, str.casefold):
+            found = [at for at, own in enumerate(self.names) if same(own) == same(str(name).strip())]
+            if found:
+                return found[0]
+        raise InputError(
+            f"{option}={quoted(name)} is not a column of {self.text.name}, which has {listing(self.names, 20)}."
+        )
+
+    def has_text(self, column: int) -> bool:
+        return column in self.is_text and bool(self.is_text[column].any())
+
+    def refuse_text(self, columns: list[int], or_annotation: bool = False) -> None:
+        """Raise at the first cell of these columns that is neither a number nor missing."""
+        for column in filter(self.has_text, columns):
+            row = int(self.is_text[column].argmax())
+            cell, name = self.strings[column][row], quoted(self.names[column])
+            advice = f"Correct it or, if it stands for a missing value, give missing={quoted(cell[:60])}."
+            for mark in ".,":
+                if Notation(mark, grouped=True).number(cell) is not None:
+                    advice = f"Use one decimal mark throughout, or give decimal={quoted(mark)}."
+            if or_annotation:
+                advice += f" If the column holds no measurements, give annotation={name}."
+            raise InputError(
+                f"Column {name} has {quoted(cell[:60])}, which is not a number, on "
+                f"{self.text.place(self.lines[row])}. {advice}"
+            )
+
+
+def read_table(text: Text, options: Options, label_rows: int | None = None, ragged: bool = False) -> Table:
+    """With `ragged`, a row may leave out empty cells at its end."""
+    header = find_header(text, options.header_row, label_rows)
+    names = header.names
+    lines, records = _body(text, header, ragged)
+    step = max(1, len(records) * len(names) // _SAMPLED_CELLS)
+    sample = list(
+        zip(*(cells(record) for record in records[:: min(step, len(records) // 3 + 1)]), strict=True)
+    )
+    wordy = {at for at, column in enumerate(sample) if any(map(_must_stay_text, column[:50]))}
+    ids = {at for at, name in enumerate(names) if vocabulary.is_id(name) or name == options.id_column}
+    ids.add(next((at for at, column in enumerate(sample) if any(column)), 0))
+    if options.decimal is None:
+        judged = [column for at, column in enumerate(sample) if at not in ids and _mostly_numbers(column)]
+        shown = (cell for column in judged or sample for cell in column)
+        notation = find_notation(shown, text.usual_decimal, text.name, options.missing)
+    else:
+        notation = Notation(options.decimal, True, options.missing)
+    body = b"\n".join(records)
+    del records
+    return Table(
+        text, names, header.labels, np.array(lines), *_parse(body, len(names), wordy | ids, notation)
+    )
+
+
+def _must_stay_text(cell: str) -> bool:
+    return (cell[:1] == "0" and cell[1:2].isdigit()) or not (looks_numeric(cell) or is_missing(cell))
+
+
+def _mostly_numbers(column: tuple[str, ...]) -> bool:
+    return all(looks_numeric(cell) or is_missing(cell) for cell in column[:3]) or (
+        2 * sum(map(looks_numeric, column)) > len(column)
+    )
+
+
+def _body(text: Text, header: Header, ragged: bool) -> tuple[list[int], list[bytes]]:
+    """The rows, each of the header's width. pandas would pad a short one without a word."""
+    width, lines, records, notes = len(header.names), [], [], []
+    repeated = CELL.join(name.encode() for name in header.names)
+    for line, record in text.records():
+        if line <= header.last_line or record == repeated:
+            continue
+        count = record.count(CELL) + 1
+        if count > width and not any(cells(record)[width:]):
+            record, count = CELL.join(record.split(CELL)[:width]), width
+        if is_comment(record, width):
+            continue
+        if count < width and ragged:
+            limits.check(text.name, (len(records) + 1) * width, limits.CELLS, "cells")
+            record, count = record + CELL * (width - count), width
+        if count == width:
+            lines.append(line)
+            records.append(record)
+        elif count == 1 and text.data.endswith(b"\n"):
+            notes.append((line, record))
+        else:
+            raise InputError(_uneven(text, line, count, width))
+    if not records:
+        raise InputError(f"{text.name} has a header but no rows of values.")
+    limits.check(text.name, len(records) * width, limits.CELLS, "cells")
+    if notes:
+        warn(
+            f"Skipped {counted(len(notes), 'line')} without values, such as {quoted(notes[0][1].decode()[:60])} "
+            f"on {text.place(notes[0][0])}."
+        )
+    return lines, records
+
+
+def _uneven(text: Text, line: int, count: int, width: int) -> str:
+    problem = f"There {'is' if count == 1 else 'are'} {counted(count, 'cell')} on {text.place(line)}"
+    if count > width:
+        advice = (
+            "Put text that holds the separator in quotes or, if the cells are split wrongly, give separator=."
+        )
+    elif line - text.first_line >= text.data.count(b"\n", 0, len(text.data) - 1):
+        advice = "It is the last line, so the file may be cut short: download or save it again."
+    else:
+        advice = "Give every column a cell, empty or NA where the value is missing."
+    return f"{problem}, but the table has {width:,} columns. {advice}"
+
+
+def _parse(
+    body: bytes, width: int, textual: set[int], notation: Notation
+) -> tuple[FloatArray, dict[int, np.ndarray], dict[int, BoolArray]]:
+    # pandas' quick parser drops digits after the 17th, which for 0.00000000000000000012 is all that matter.
+    exact = len(body) < _EXACT_BYTES or width <= _EXACT_COLUMNS
+    frame = _read_csv(
+        body,
+        width,
+        converters=dict.fromkeys(textual, str.strip),
+        na_values=notation.missing_spellings,
+        decimal=notation.decimal,
+        float_precision="round_trip" if exact else None,
+    )
+    numeric = [at for at, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf" and at not in textual]
+    strings = {at: frame[at].to_numpy(object) for at in textual}
+    values = np.empty((width, len(frame)))
+    for start in range(0, len(numeric), 256):
+        part = numeric[start : start + 256]
+        values[part] = frame.iloc[:, part].to_numpy(float).T
+    if others := sorted(set(range(width)) - set(numeric) - textual):
+        frame = _read_csv(body, width, usecols=others, converters=dict.fromkeys(others, str.strip))
+        strings |= {at: frame[at].to_numpy(object) for at in others}
+    is_text = {}
+    for at, column in strings.items():
+        values[at], is_text[at] = notation.numbers(column)
+    return values, strings, is_text
+
+
+def _read_csv(body: bytes, width: int, **arguments: Any) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        try:
+            return pd.read_csv(
+                io.BytesIO(body + b"\n" if width == 1 else body),
+                sep=CELL.decode(),
+                names=range(width),
+                index_col=False,
+                quoting=csv.QUOTE_NONE,
+                keep_default_na=False,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                **arguments,
+            )
+        except OverflowError:
+            # A whole number of hundreds of digits.
+            return _read_csv(body, width, converters=dict.fromkeys(range(width), str.strip))
