@@ -1,5 +1,6 @@
 import os
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -23,7 +24,7 @@ settings.load_profile("quick")
 def _r_problem():
     try:
         rscript("library(limma); library(Biobase)")
-        import rpy2  # noqa: F401
+        version("rpy2")
     except (OSError, ImportError, RuntimeError) as error:
         return f"R, limma or rpy2 is missing ({error}); `make test` installs them"
     return None

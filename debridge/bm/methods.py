@@ -24,6 +24,7 @@ from debridge.tl.call import error_rate_in_words
 MethodLike: TypeAlias = str | Callable[..., Any] | tuple[str | Callable[..., Any], Mapping[str, Any]]
 Methods: TypeAlias = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
 
+_EARLIER = "stored before this run"
 _OPTIONAL = {"alpha", "rng"}
 """Arguments that a method may lack without answering another question than the one asked."""
 
@@ -151,8 +152,7 @@ def _is_unset(name: str, value: Any) -> bool:
 
 
 def _newest(after: AnnData, before: AnnData) -> store.Result:
-    added = [key for key in store.stored_keys(after) if after.uns[key] is not before.uns.get(key)]
-    fresh = [key for key in added if key not in before.uns] or added
+    fresh = [key for key in store.stored_keys(after) if _EARLIER not in after.uns[key]]
     if not fresh or not after.var_names.equals(before.var_names):
         raise InputError("The function returned nothing and stored no debridge result for these genes.")
     return store.read(after, fresh[-1])
