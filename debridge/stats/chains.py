@@ -43,7 +43,7 @@ def effective_size(trace: ArrayLike) -> float:
 
 
 def check_convergence(traces: Mapping[str, ArrayLike], remedy: str) -> dict[str, dict[str, float]]:
-    """``{"r_hat": {name: value}, "ess": {name: value}}``, and a warning that ends in `remedy` if any is poor."""
+    """``{"r_hat": {name: value}, "ess": {name: value}}``. If any is poor, warn, ending with `remedy`."""
     r_hat = {name: split_r_hat(trace) for name, trace in traces.items()}
     ess = {name: effective_size(trace) for name, trace in traces.items()}
     poor = [
@@ -53,8 +53,8 @@ def check_convergence(traces: Mapping[str, ArrayLike], remedy: str) -> dict[str,
     ]
     if poor:
         warn(
-            f"The Gibbs sampler has not converged: {'; '.join(poor)}. R-hat should be at most {_LARGEST_R_HAT} "
-            f"and the effective sample size at least {_SMALLEST_ESS}. {remedy}"
+            f"The Gibbs sampler has not converged: {'; '.join(poor)}. R-hat should be at most "
+            f"{_LARGEST_R_HAT} and the effective sample size at least {_SMALLEST_ESS}. {remedy}"
         )
     return {"r_hat": r_hat, "ess": ess}
 

@@ -3,14 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from debridge.errors import DesignError
+from debridge.errors import DesignError, InputError, check_number, quoted
 from debridge.stats.arrays import FloatArray
 from debridge.stats.contrast import Contrast, Residuals
 
-PAPER_CUTS = (0.99,)
+_PAPER_CUTS = [0.99]
+
+
+def cluster_cuts(variance: str, quantiles: Any = None) -> list[float] | None:
+    """The cuts that the options `variance` and `cluster_quantiles` ask for; None if genes share no variance."""
+    if quantiles is None:
+        return {"pooled": [], "clusters": _PAPER_CUTS}.get(variance)
+    if variance != "clusters":
+        raise InputError(f"cluster_quantiles is an option of variance='clusters', not of {quoted(variance)}.")
+    values = np.ravel(np.asarray(quantiles, object))
+    if not values.size:
+        raise InputError("cluster_quantiles is empty. For a single cluster use variance='pooled'.")
+    return sorted(check_number("Each of cluster_quantiles", value, 0, 1) for value in values)
 
 
 def shared_variance(residuals: Residuals, order_by: FloatArray, cuts: Sequence[float] = ()) -> FloatArray:

@@ -14,7 +14,7 @@ from debridge.design.fit import Fit, Tested
 from debridge.errors import DesignError, InputError, check_choice
 from debridge.stats import multiple
 from debridge.stats.arrays import FloatArray
-from debridge.stats.spike_slab.variances import PAPER_CUTS, shared_se
+from debridge.stats.spike_slab.variances import cluster_cuts, shared_se
 from debridge.stats.tails import t_pvalue
 from debridge.tl.call import Call, Controls, Outcome, Shared
 from debridge.tl.given import given_pvalues
@@ -122,8 +122,8 @@ def _run(
 
 def _test(tested: Tested, variance: str) -> Outcome:
     contrast = tested.contrast
-    if variance in ("pooled", "clusters"):
-        se = shared_se(contrast, PAPER_CUTS if variance == "clusters" else ())
+    if (cuts := cluster_cuts(variance)) is not None:
+        se = shared_se(contrast, cuts)
         z = contrast.effect / se
         return Outcome.of(
             tested, {"score": np.abs(z), "z": z, "se": se, "pvalue": 2 * special.ndtr(-np.abs(z))}
