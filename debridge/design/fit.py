@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from debridge.design import checks
+from debridge.design import cells, checks
 from debridge.design.groups import OVERALL, Comparison
+from debridge.design.marks import LOG_CPM_KEY as LOG_CPM_KEY
+from debridge.design.marks import holds_log_cpm
 from debridge.design.matrix import Matrix
 from debridge.design.model import Design
-from debridge.design.moments import Moments, summarise
+from debridge.design.moments import Moments, summarise_all
 from debridge.design.request import Request
 from debridge.design.solve import Solution, solve
 from debridge.errors import DesignError, warn
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 from debridge.stats.contrast import Contrast, GroupSummary, Overall, Residuals
 from debridge.stats.moderation import fit_prior
-
-LOG_CPM_KEY = "log_cpm"
-"""The entry of ``uns`` in which `pp.log_cpm` says that X holds its output."""
 
 _ESTIMABLE = 1e-12
 
@@ -86,12 +85,16 @@ class Fit:
         if not self.design.one_sample:
             estimable &= reference @ self.moments.n > 0
         kept = _selector(estimable)
+        residuals, first = self._residuals_of(kept), self._side(np.array([group]))
+        second = None if self.design.one_sample else self._side(np.flatnonzero(reference))
+        if second is not None and (factor := cells.unpooling(first, second, self.moments)) is not None:
+            residuals["rss"] = residuals["rss"] * factor[kept]
         contrast = Contrast(
-            **self._residuals_of(kept),
+            **residuals,
             effect=np.einsum("ig,ig->g", weights, solution.means)[kept],
             unscaled_var=solution.quadratic(solution.covariance, weights)[kept],
-            group=self._side(np.array([group]), kept),
-            reference=None if self.design.one_sample else self._side(np.flatnonzero(reference), kept),
+            group=_of_genes(first, kept),
+            reference=None if second is None else _of_genes(second, kept),
             adjusted=self.adjusted,
         )
         return Tested(comparison, self.genes[kept], contrast)
@@ -128,12 +131,15 @@ class Fit:
     def _residuals_of(self, kept: slice | IntArray) -> dict[str, Any]:
         return {name: getattr(self.residuals, name)[kept] for name in Residuals.__dataclass_fields__}
 
-    def _side(self, groups: IntArray, kept: slice | IntArray) -> GroupSummary:
+    def _side(self, groups: IntArray) -> GroupSummary:
         n, mean, ss = self.moments.n, self.moments.mean, self.moments.ss
         if groups.size == 1:
-            return GroupSummary(n[groups[0], kept], mean[groups[0], kept], ss[groups[0], kept])
-        pooled = pool(n[groups], mean[groups], ss[groups])
-        return GroupSummary(pooled.n[kept], pooled.mean[kept], pooled.ss[kept])
+            return GroupSummary(n[groups[0]], mean[groups[0]], ss[groups[0]])
+        return pool(n[groups], mean[groups], ss[groups])
+
+
+def _of_genes(side: GroupSummary, kept: slice | IntArray) -> GroupSummary:
+    return GroupSummary(side.n[kept], side.mean[kept], side.ss[kept])
 
 
 def pool(n: FloatArray, mean: FloatArray, ss: FloatArray) -> GroupSummary:
@@ -143,9 +149,23 @@ def pool(n: FloatArray, mean: FloatArray, ss: FloatArray) -> GroupSummary:
     return GroupSummary(size, centre, (ss + n * np.square(mean - centre)).sum(axis=0))
 
 
-def fit_genes(adata: AnnData, matrix: Matrix, design: Design, request: Request) -> Fit:
-    """Read the matrix, set the untestable genes aside and fit the rest."""
-    moments = summarise(matrix, design, count_nonzero=design.comparisons[0].kind == "rest")
+def read_moments(
+    adata: AnnData, matrix: Matrix, designs: Sequence[Design], request: Request
+) -> list[Moments]:
+    """One pass over the matrix for all strata."""
+    if not designs:
+        return []
+    moments = summarise_all(matrix, designs)
+    cells.warn_if_cells(adata.obs, request, designs, moments)
+    return moments
+
+
+def fit_genes(
+    adata: AnnData, matrix: Matrix, design: Design, request: Request, moments: Moments | None = None
+) -> Fit:
+    """Set the untestable genes aside and fit the rest. Without `moments`, the matrix is read for them."""
+    if moments is None:
+        (moments,) = read_moments(adata, matrix, [design], request)
     checks.refuse_infinite(adata, request.layer, matrix, design, moments)
     solution = solve(matrix, design, moments)
     whole = pool(moments.n, moments.mean, moments.ss)
@@ -167,8 +187,7 @@ def fit_genes(adata: AnnData, matrix: Matrix, design: Design, request: Request) 
         moments = Moments(**{name: values[:, genes] for name, values in vars(moments).items()})
     if request.scale == "log":
         checks.warn_if_unlogged(request.layer, moments, mean, solution.rss)
-    from_log_cpm = request.layer is None and LOG_CPM_KEY in adata.uns
-    trend = from_log_cpm if request.trend is None else request.trend
+    trend = (request.layer is None and holds_log_cpm(adata)) if request.trend is None else request.trend
     fit = Fit(design, matrix, genes, moments, solution, mean, trend, request.robust, fitted={"trend": trend})
     if request.hidden_factors:
         from debridge.design.hidden import adjust_for_hidden_factors

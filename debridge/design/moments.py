@@ -6,15 +6,18 @@ and LeVeque (1983), so a mean far from zero costs no precision.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from debridge.design.matrix import Matrix
 from debridge.design.model import Design
+from debridge.design.tiles import inside
+from debridge.progress import progress_bar
 from debridge.stats.arrays import FloatArray, IntArray
 
 _CACHE_VALUES = 2**16
@@ -28,7 +31,7 @@ class Moments:
     mean: FloatArray
     ss: FloatArray
     nonzero: FloatArray
-    """Counted in dense tiles only on request."""
+    """How many values are neither zero nor missing."""
     cross: FloatArray
     """Covariate columns x genes: their products within groups. Only meaningful for genes without gaps."""
 
@@ -38,60 +41,91 @@ class Moments:
         return cls(n, mean, ss, nonzero, np.zeros((covariates, genes)))
 
 
-def summarise(matrix: Matrix, design: Design, *, count_nonzero: bool = False) -> Moments:
-    groups = len(design.levels)
-    covariates = (design.covariates - design.covariate_means[design.codes]) @ design.covariate_directions
-    of_tile = partial(_of_tile, design.rows, design.codes, groups, covariates, count_nonzero)
-    total = None
-    for rows, genes, (part, covariate_means) in matrix.map_tiles(of_tile):
-        if (rows.stop - rows.start, genes.stop - genes.start) == matrix.shape:
-            return part
-        if total is None:
-            total = Moments.zeros(groups, covariates.shape[1], matrix.shape[1])
-            origin = np.zeros_like(total.mean)
+def summarise(matrix: Matrix, design: Design) -> Moments:
+    return summarise_all(matrix, [design])[0]
+
+
+def summarise_all(matrix: Matrix, designs: Sequence[Design]) -> list[Moments]:
+    """The moments of several designs, such as strata, from one pass."""
+    samples = [_Samples.of(design) for design in designs]
+    totals: list[_Total] = []
+    with progress_bar("Reading the matrix", matrix.shape[0] * matrix.shape[1]) as advance:
+        for rows, genes, parts in matrix.map_tiles(partial(_of_tile, samples)):
+            size = (rows.stop - rows.start, genes.stop - genes.start)
+            if size == matrix.shape:
+                return [part.moments for part in parts]
+            totals = totals or [_Total(design, matrix.shape[1]) for design in designs]
+            for total, part in zip(totals, parts, strict=True):
+                total.add(part, genes)
+            advance(size[0] * size[1])
+    return [total.moments for total in totals]
+
+
+class _Samples(NamedTuple):
+    """What the work on a tile needs of a design. It may be sent to another machine."""
+
+    rows: IntArray
+    codes: IntArray
+    covariates: FloatArray
+    """Orthonormal, and summing to zero in each group."""
+
+    @classmethod
+    def of(cls, design: Design) -> _Samples:
+        centred = design.covariates - design.covariate_means[design.codes]
+        return cls(design.rows, design.codes, centred @ design.covariate_directions)
+
+
+class _Part(NamedTuple):
+    """One tile's moments, for the groups that have samples in it."""
+
+    groups: IntArray
+    moments: Moments
+    covariate_means: FloatArray
+
+
+class _Total:
+    def __init__(self, design: Design, genes: int) -> None:
+        self.moments = Moments.zeros(len(design.levels), design.covariate_directions.shape[1], genes)
         # The covariates sum to zero in each group, so any fixed origin near the data serves their products.
-        origin[:, genes] = np.where(total.n[:, genes] == 0, part.mean, origin[:, genes])
+        self._origin = np.zeros_like(self.moments.mean)
+
+    def add(self, part: _Part, genes: slice) -> None:
+        total, new, at = self.moments, part.moments, (part.groups, genes)
+        n = total.n[at]
         with np.errstate(invalid="ignore", over="ignore"):
-            step = part.mean - total.mean[:, genes]
-            share = part.n / np.maximum(total.n[:, genes] + part.n, 1)
-            total.ss[:, genes] += part.ss + step * (step * share * total.n[:, genes])
-            total.mean[:, genes] += step * share
-            total.cross[:, genes] += part.cross + covariate_means.T @ (
-                part.n * (part.mean - origin[:, genes])
-            )
-        total.n[:, genes] += part.n
-        total.nonzero[:, genes] += part.nonzero
-    assert total is not None
-    return total
+            step, share = new.mean - total.mean[at], new.n / np.maximum(n + new.n, 1)
+            total.ss[at] += new.ss + step * (step * share * n)
+            total.mean[at] += step * share
+            if total.cross.size:
+                self._origin[at] = origin = np.where(n == 0, new.mean, self._origin[at])
+                total.cross[:, genes] += new.cross + part.covariate_means.T @ (new.n * (new.mean - origin))
+        total.n[at] = n + new.n
+        total.nonzero[at] += new.nonzero
 
 
-def _of_tile(
-    all_rows: IntArray,
-    all_codes: IntArray,
-    groups: int,
-    all_covariates: FloatArray,
-    count_nonzero: bool,
-    tile: Any,
-    tile_rows: slice,
-    tile_genes: slice,
-) -> tuple[Moments, FloatArray]:
-    inside = slice(*np.searchsorted(all_rows, [tile_rows.start, tile_rows.stop]))
-    rows, codes = all_rows[inside] - tile_rows.start, all_codes[inside]
-    covariates, covariate_means = all_covariates[inside].copy(), np.zeros((groups, all_covariates.shape[1]))
-    members = {group: np.flatnonzero(codes == group) for group in np.unique(codes)}
-    for group, own in members.items():
-        covariate_means[group] = covariates[own].mean(axis=0)
-        covariates[own] -= covariate_means[group]
-    moments = Moments.zeros(groups, covariates.shape[1], tile.shape[1])
-    with np.errstate(invalid="ignore", over="ignore"):
-        if sparse.issparse(tile):
-            from debridge.design.sparse_moments import add_sparse
+def _of_tile(designs: list[_Samples], tile: Any, tile_rows: slice, tile_genes: slice) -> list[_Part]:
+    if sparse.issparse(tile):
+        from debridge.design.sparse_moments import add_sparse, without_repeats
 
-            add_sparse(moments, tile, rows, codes, covariates)
-        else:
-            for group, own in members.items():
-                _add_dense(moments, group, np.asarray(tile), rows[own], covariates[own], count_nonzero)
-    return moments, covariate_means
+        tile = without_repeats(tile)
+    parts = []
+    for samples in designs:
+        here = inside(samples.rows, tile_rows)
+        rows, covariates = samples.rows[here] - tile_rows.start, samples.covariates[here].copy()
+        groups, codes = np.unique(samples.codes[here], return_inverse=True)
+        moments = Moments.zeros(groups.size, covariates.shape[1], tile.shape[1])
+        covariate_means = np.zeros((groups.size, covariates.shape[1]))
+        with np.errstate(invalid="ignore", over="ignore"):
+            for group in range(groups.size):
+                own = np.flatnonzero(codes == group)
+                covariate_means[group] = covariates[own].mean(axis=0)
+                covariates[own] -= covariate_means[group]
+                if not sparse.issparse(tile):
+                    _add_dense(moments, group, tile, rows[own], covariates[own])
+            if sparse.issparse(tile) and rows.size:
+                add_sparse(moments, tile, rows, codes, covariates)
+        parts.append(_Part(groups, moments, covariate_means))
+    return parts
 
 
 def _add_dense(
@@ -100,15 +134,14 @@ def _add_dense(
     tile: np.ndarray,
     rows: IntArray,
     covariates: FloatArray,
-    count_nonzero: bool,
 ) -> None:
     """Sum one group in strips of genes that stay in the processor's cache."""
     width = max(64, _CACHE_VALUES // rows.size)
     for start in range(0, tile.shape[1], width):
         genes = slice(start, start + width)
         values = tile[rows, genes].astype(float, copy=False)
-        if count_nonzero:
-            moments.nonzero[group, genes] = np.count_nonzero(np.abs(values) > 0, axis=0)
+        zero = values == 0
+        moments.nonzero[group, genes] = rows.size - zero.sum(axis=0) if zero.any() else rows.size
         origin = values[0].copy()
         values -= origin
         total = values.sum(axis=0)
@@ -123,6 +156,7 @@ def _add_dense(
             seen = ~np.isnan(values)
             origin = np.nan_to_num(np.fmax.reduce(values, axis=0), posinf=0, neginf=0)
             n = moments.n[group, gappy] = seen.sum(axis=0)
+            moments.nonzero[group, gappy] -= rows.size - n
             values = np.where(seen, values - origin, 0)
             shift = values.sum(axis=0) / np.maximum(n, 1)
             moments.mean[group, gappy] = origin + shift

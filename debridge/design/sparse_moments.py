@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from debridge.design.tiles import check_positions
 from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.jit import jit
 
@@ -13,19 +14,27 @@ if TYPE_CHECKING:
     from debridge.design.moments import Moments
 
 
-def add_sparse(moments: Moments, tile: Any, rows: IntArray, codes: IntArray, covariates: FloatArray) -> None:
-    if tile.format not in ("csr", "csc") or not tile.has_canonical_format:
-        tile = tile.tocsr(copy=True)
+def without_repeats(tile: Any) -> Any:
+    """SciPy lets a position be stored twice and means the sum. Only that, not mere disorder, needs a copy."""
+    check_positions(tile)
+    if not tile.has_canonical_format and _repeats(tile.indices, tile.indptr, max(tile.shape)):
+        tile = tile.copy()
         tile.sum_duplicates()
+    return tile
+
+
+def add_sparse(moments: Moments, tile: Any, rows: IntArray, codes: IntArray, covariates: FloatArray) -> None:
     groups, genes = moments.n.shape
     position = np.full(tile.shape[0], -1)
     position[rows] = np.arange(rows.size)
-    sums, cross = np.zeros((groups, genes, 5)), np.zeros((genes, covariates.shape[1]))
-    _accumulate(
-        tile.data, tile.indices, tile.indptr, tile.format == "csr", position, codes, covariates, sums, cross
-    )
-    stored, origin, total, squares, gaps = np.moveaxis(sums, 2, 0)
-    moments.n[:] = np.bincount(codes, minlength=groups)[:, None] - gaps
+    by_row = tile.format == "csr"
+    # One group after another, so that its sums stay in the processor's cache.
+    lines = rows[np.argsort(codes, kind="stable")] if by_row else np.arange(genes)
+    sums, cross = np.zeros((groups, genes, 4)), np.zeros((genes, covariates.shape[1]))
+    arrays = tile.data, tile.indices.view(f"u{tile.indices.itemsize}"), tile.indptr
+    moments.n[:] = np.bincount(codes, minlength=groups)[:, None]
+    _accumulate(*arrays, by_row, lines, position, codes, covariates, moments.n, sums, cross)
+    stored, origin, total, squares = np.moveaxis(sums, 2, 0)
     moments.nonzero[:] = stored
     shift, share = total / np.maximum(stored, 1), stored / np.maximum(moments.n, 1)
     moments.mean[:] = (origin + shift) * share
@@ -34,28 +43,41 @@ def add_sparse(moments: Moments, tile: Any, rows: IntArray, codes: IntArray, cov
 
 
 @jit
+def _repeats(indices: np.ndarray, indptr: np.ndarray, size: int) -> bool:
+    last_line = np.full(size, -1)
+    for line in range(indptr.size - 1):
+        for index in indices[indptr[line] : indptr[line + 1]]:
+            if last_line[index] == line:
+                return True
+            last_line[index] = line
+    return False
+
+
+@jit
 def _accumulate(
     data: np.ndarray,
     indices: np.ndarray,
     indptr: np.ndarray,
     by_row: bool,
+    lines: IntArray,
     position: IntArray,
     codes: IntArray,
     covariates: FloatArray,
+    n: FloatArray,
     sums: FloatArray,
     cross: FloatArray,
 ) -> None:
-    for major in range(indptr.size - 1):
-        if by_row and position[major] < 0:
-            continue
-        for entry in range(indptr[major], indptr[major + 1]):
-            sample = position[major] if by_row else position[indices[entry]]
-            value = np.float64(data[entry])
+    """Per group and gene: how many values are not zero, the first of them, and the others' sums about it."""
+    for line in lines:
+        values, others = data[indptr[line] : indptr[line + 1]], indices[indptr[line] : indptr[line + 1]]
+        for entry in range(values.size):
+            sample = position[line] if by_row else position[others[entry]]
+            value = np.float64(values[entry])
             if sample < 0 or value == 0:
                 continue
-            group, gene = codes[sample], np.intp(indices[entry]) if by_row else np.intp(major)
+            group, gene = np.uintp(codes[sample]), np.uintp(others[entry]) if by_row else np.uintp(line)
             if np.isnan(value):
-                sums[group, gene, 4] += 1
+                n[group, gene] -= 1
                 continue
             if sums[group, gene, 0] == 0:
                 sums[group, gene, 1] = value

@@ -10,10 +10,14 @@ from debridge.stats.arrays import FloatArray
 
 _PRACTICALLY_INFINITE_DF = 1e10
 _UNDERFLOW = 1e-280
+_MANY = 3000
+_STEP, _STEPS, _DEGREE = 1 / 8, 80, 7
 
 
 def t_pvalue(t: FloatArray, df: ArrayLike) -> FloatArray:
     """Two-sided p-value of Student's t."""
+    if _worth_a_table(t, df):
+        return np.exp(log_t_pvalue(t, df))
     return 2 * special.stdtr(df, -np.abs(t))
 
 
@@ -33,12 +37,45 @@ def log_f_sf(f: ArrayLike, df_num: ArrayLike, df_den: ArrayLike) -> FloatArray:
 
 def log_t_pvalue(t: FloatArray, df: ArrayLike) -> FloatArray:
     """Log of the two-sided p-value of Student's t."""
+    if _worth_a_table(t, df):
+        return _log_t_pvalue_by_table(np.square(t), float(np.max(df)))
     return log_f_sf(np.square(t), 1.0, df)
 
 
 def t_to_z(t: FloatArray, df: ArrayLike) -> FloatArray:
     """The standard normal value with the same tail probability and sign as t."""
     return np.copysign(special.ndtri_exp(log_t_pvalue(t, df) - np.log(2)), t)
+
+
+def _worth_a_table(t: FloatArray, df: ArrayLike) -> bool:
+    if np.size(t) < _MANY or np.shape(df) not in ((), (1,), np.shape(t)):
+        return False
+    return bool(1 <= np.min(df) == np.max(df) < _PRACTICALLY_INFINITE_DF)
+
+
+def _log_t_pvalue_by_table(squares: FloatArray, df: float) -> FloatArray:
+    """Many values on the same degrees of freedom, interpolated between a few hundred exact ones.
+
+    As a function of w, where w² = df log(1 + t²/df), the log p-value is -w²/2 plus a term that bends so slowly,
+    for any df, that polynomials of degree 7 on steps of 1/8 follow it to 1e-13.
+    """
+    nodes = (1 - np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2
+    w2 = np.square((np.arange(_STEPS) + nodes[:, None]) * _STEP)
+    exact = log_f_sf(df * np.expm1(w2 / df), 1.0, df) + w2 / 2
+    coefficients = np.linalg.solve(np.vander(nodes), exact)
+
+    w2 = df * np.log1p(squares / df)
+    position = np.fmin(np.sqrt(w2) / _STEP, _STEPS - 1)
+    step = position.astype(np.intp)
+    offset, result = position - step, coefficients[0].take(step)
+    for row in coefficients[1:]:
+        result *= offset
+        result += row.take(step)
+    result -= w2 / 2
+    # Near t = 0 the log itself is tiny, and only the exact function keeps its relative precision.
+    outside = (position == _STEPS - 1) | (w2 < 1e-4)
+    result[outside] = log_f_sf(squares[outside], 1.0, df)
+    return result
 
 
 def _log_beta_lower_tail(a: FloatArray, b: FloatArray, odds: FloatArray) -> FloatArray:

@@ -1,0 +1,74 @@
+"""Removing genes with too few counts to test (Chen, Lun & Smyth 2016)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from anndata import AnnData
+
+from debridge.design.lookup import as_tuple
+from debridge.design.marks import LOG_CPM_KEY, holds_log_cpm
+from debridge.errors import InputError, check_number, listing
+from debridge.pp.counts import read_counts
+from debridge.pp.editing import check_adata, combinations, target
+
+_LARGE_GROUP = 10
+_SHARE_BEYOND = 0.7
+"""Of a group's samples beyond the first `_LARGE_GROUP`, this share must express a gene."""
+
+
+def filter_genes(
+    adata: AnnData,
+    groupby: str | Sequence[str] | None = None,
+    *,
+    layer: str | None = None,
+    min_count: float = 10,
+    min_total_count: float = 15,
+    copy: bool = False,
+) -> AnnData | None:
+    """Keep the genes that are expressed in as many samples as the smallest group has, as edgeR's ``filterByExpr``.
+
+    Which samples express a gene plays no part, so the filter does not bias a test.
+
+    Parameters
+    ----------
+    groupby
+        The ``obs`` column of the groups, or several, whose combinations are the groups. Without it all samples
+        are one group, which removes genes that only one condition expresses.
+    layer
+        The layer that holds the counts, if X does not. After `log_cpm`, its counts are used.
+    min_count
+        The count that makes a gene expressed in a library of median size; other libraries need it in proportion.
+    min_total_count
+        The count that a gene needs over all samples.
+
+    Returns
+    -------
+    A copy if `copy`, otherwise None. The other genes are removed from the AnnData.
+    """
+    check_adata("filter_genes", adata)
+    for name, value in (("min_count", min_count), ("min_total_count", min_total_count)):
+        if value != 0:
+            check_number(f"{name}, unless 0,", value)
+    if layer is None and holds_log_cpm(adata):
+        layer = adata.uns[LOG_CPM_KEY].get("layer")
+    counts = read_counts("filter_genes", adata, layer)
+    codes = combinations(adata.obs, as_tuple(groupby))
+    if codes.max() < 0:
+        raise InputError(f"No sample has a label in {listing(as_tuple(groupby))}.")
+    smallest = np.bincount(codes[codes >= 0]).min()
+    needed = min(smallest, _LARGE_GROUP + _SHARE_BEYOND * (smallest - _LARGE_GROUP))
+    totals = counts.sum(axis=1)
+    # As products, whole counts that sit exactly on the threshold are not left to rounding.
+    expressed = (counts * np.median(totals) >= min_count * totals[:, None])[totals > 0]
+    kept = (expressed.sum(axis=0) >= needed - 1e-9) & (counts.sum(axis=0) >= min_total_count)
+    if not kept.any():
+        raise InputError(
+            f"No gene has about {min_count:g} counts in each of {np.ceil(needed):g} samples. Lower min_count or, "
+            "if the samples are cells, first sum them with debridge.pp.pseudobulk(adata, sample)."
+        )
+    if copy:
+        return adata[:, kept].copy()
+    target(adata, False)._inplace_subset_var(kept)
+    return None

@@ -1,0 +1,119 @@
+"""Counts to log2 counts per million, with TMM normalisation (Robinson & Oshlack 2010)."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from anndata import AnnData
+
+from debridge.design.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm, log_cpm_values
+from debridge.errors import InputError, check_choice, check_number, counted, listing, quoted
+from debridge.pp.counts import read_counts
+from debridge.pp.editing import check_adata, check_free_layer, target
+from debridge.pp.ranks import mid_ranks
+from debridge.stats.arrays import BoolArray, FloatArray
+
+_RATIO_TRIM = 0.3
+_ABUNDANCE_TRIM = 0.05
+
+
+def log_cpm(
+    adata: AnnData,
+    *,
+    layer: str | None = None,
+    normalization: Literal["tmm", "none"] = "tmm",
+    prior_count: float = 2.0,
+    copy: bool = False,
+) -> AnnData | None:
+    """Replace X with log2 counts per million, as edgeR's ``calcNormFactors`` and ``cpm(log = TRUE)`` give them.
+
+    On these values, every method's ``trend=None`` lets the variance prior follow mean expression.
+
+    Parameters
+    ----------
+    layer
+        The layer that holds the counts, if X does not. Estimated counts may be fractional.
+    normalization
+        ``"tmm"`` corrects the library sizes for composition; ``"none"`` takes each sample's total as it is.
+    prior_count
+        Added to the counts of a library of average size, and in proportion to the others.
+
+    Returns
+    -------
+    A copy if `copy`, otherwise None. Writes X (dense), ``obs["lib_size"]``, ``obs["norm_factor"]`` and
+    ``uns["log_cpm"]``. Counts that were in X move to ``layers["counts"]``.
+    """
+    check_adata("log_cpm", adata)
+    check_choice("normalization", normalization, ("tmm", "none"))
+    prior_count = check_number("prior_count", prior_count)
+    if layer is None and holds_log_cpm(adata):
+        kept = adata.uns[LOG_CPM_KEY].get("layer", "counts")
+        raise InputError(
+            f"X already holds the output of log_cpm. To compute it anew from the counts, give layer={quoted(kept)}."
+        )
+    counts = read_counts("log_cpm", adata, layer)
+    totals = counts.sum(axis=1)
+    if not totals.all():
+        empty = adata.obs_names[totals == 0]
+        raise InputError(
+            f"{counted(len(empty), 'sample')} without any count must go first: {listing(empty, 5)}."
+        )
+    if layer is None:
+        check_free_layer(adata, "counts", counts)
+    factors = _tmm_factors(counts, totals) if normalization == "tmm" else np.ones(adata.n_obs)
+    mean_size = float(np.mean(totals * factors))
+    values = log_cpm_values(counts, totals * factors, mean_size, prior_count)
+
+    adata = target(adata, copy)
+    if layer is None:
+        adata.layers["counts"] = adata.X
+    adata.X = values
+    adata.obs["lib_size"], adata.obs["norm_factor"] = totals, factors
+    adata.uns.pop(LOG2_KEY, None)
+    adata.uns[LOG_CPM_KEY] = {
+        "layer": "counts" if layer is None else layer,
+        "normalization": normalization,
+        "prior_count": prior_count,
+        "mean_lib_size": mean_size,
+    }
+    return adata if copy else None
+
+
+def _tmm_factors(counts: FloatArray, totals: FloatArray) -> FloatArray:
+    """Each library's correction, with a geometric mean of 1.
+
+    The reference is the sample with the most typical upper quartile or, where most upper quartiles are zero,
+    the one with the largest sum of root counts.
+    """
+    counts = counts[:, counts.any(axis=0)]
+    quartiles = np.quantile(counts, 0.75, axis=1) / totals
+    if np.median(quartiles) > 0:
+        base = np.argmin(np.abs(quartiles - quartiles.mean()))
+    else:
+        base = np.argmax(np.sqrt(counts).sum(axis=1))
+    logs = np.array(
+        [
+            _trimmed_log_ratio(own, total, counts[base], totals[base])
+            for own, total in zip(counts, totals, strict=True)
+        ]
+    )
+    return np.exp2(logs - logs.mean())
+
+
+def _trimmed_log_ratio(counts: FloatArray, total: float, base_counts: FloatArray, base_total: float) -> float:
+    """The mean log2 ratio of the genes with middling ratio and abundance, weighted by binomial precision."""
+    seen = (counts > 0) & (base_counts > 0)
+    counts, base_counts = counts[seen], base_counts[seen]
+    share, base_share = counts / total, base_counts / base_total
+    ratio = np.log2(share / base_share)
+    if np.abs(ratio).max(initial=0) < 1e-6:
+        return 0.0
+    kept = _middle(ratio, _RATIO_TRIM) & _middle(np.log2(share) + np.log2(base_share), _ABUNDANCE_TRIM)
+    variance = (1 - share) / counts + (1 - base_share) / base_counts
+    return float(np.average(ratio[kept], weights=1 / variance[kept])) if kept.any() else 0.0
+
+
+def _middle(values: FloatArray, trim: float) -> BoolArray:
+    ranks, cut = mid_ranks(values), int(values.size * trim)
+    return (ranks >= cut) & (ranks <= values.size - 1 - cut)

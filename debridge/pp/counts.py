@@ -1,0 +1,81 @@
+"""Telling counts, also estimated ones, from values that were logged, scaled or centred."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from anndata import AnnData
+
+from debridge.design.matrix import Matrix, layer_names, matrix_name
+from debridge.errors import InputError, quoted, warn
+from debridge.pp.editing import read_values
+from debridge.stats.arrays import FloatArray
+
+_LARGEST_LOG_COUNT = 30
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a pass over supposed counts found."""
+
+    negative: bool
+    fractional: bool
+    highest: float
+    """Needed only where values are fractional."""
+    totals: FloatArray
+    """Per sample. A missing or infinite value shows here."""
+
+    @classmethod
+    def of(cls, values: FloatArray) -> Survey:
+        with np.errstate(invalid="ignore"):
+            totals = values.sum(axis=1, dtype=float)
+        fractional = values.dtype.kind == "f" and bool((values != np.floor(values)).any())
+        return cls(bool(values.min() < 0), fractional, float(values.max()), totals)
+
+
+def read_counts(step: str, adata: AnnData, layer: str | None) -> FloatArray:
+    counts = read_values(step, adata, layer)
+    check_counts(step, adata, layer, Survey.of(counts))
+    return counts
+
+
+def check_counts(step: str, adata: AnnData, layer: str | None, survey: Survey) -> None:
+    name, totals = matrix_name(layer), survey.totals[survey.totals > 0]
+    if not np.isfinite(survey.totals).all():
+        fault = "has missing or infinite values"
+    elif survey.negative:
+        fault = "has negative values"
+    elif not survey.fractional:
+        return
+    elif survey.highest < _LARGEST_LOG_COUNT:
+        fault = f"has fractional values of at most {survey.highest:.3g}, which look like logs"
+    elif totals.size > 2 and np.ptp(totals) < 1e-4 * totals.max():
+        fault = (
+            f"has fractional values that add up to {totals.max():,.0f} in every sample, so it is normalised"
+        )
+    else:
+        if elsewhere := _counts_elsewhere(adata, layer):
+            warn(f"{name} has fractional values, which {step} takes as estimated counts. {elsewhere}")
+        return
+    advice = _counts_elsewhere(adata, layer) or "No layer holds counts either: start from the raw counts."
+    raise InputError(f"{step} needs counts, but {name} {fault}. {advice}")
+
+
+def _counts_elsewhere(adata: AnnData, layer: str | None) -> str:
+    """Where whole counts are, judged by the first samples. A layer named for them comes first."""
+    others: list[str | None] = sorted(layer_names(adata), key=lambda name: "count" not in name.lower())  # type: ignore[assignment]
+    if adata.isbacked or adata.X is not None:
+        others.append(None)
+    for other in others:
+        if other != layer and _whole(Matrix.of(adata, other)):
+            return f"{matrix_name(other)} holds counts: give layer={quoted(other)}."
+    if adata.raw is not None and _whole(Matrix(adata.raw.X)):
+        return "adata.raw holds counts: use adata.raw.to_adata()."
+    return ""
+
+
+def _whole(matrix: Matrix) -> bool:
+    values = matrix.dense(np.arange(min(matrix.shape[0], 20)), np.arange(matrix.shape[1]))
+    survey = Survey.of(values)
+    return survey.highest > 1 and not survey.negative and not survey.fractional
