@@ -16,7 +16,6 @@ from debridge.errors import check_choice, check_count, check_number
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.bayes_factor import models, rules
 from debridge.stats.bayes_factor.calibration import Calibration
-from debridge.stats.bayes_factor.draws import Draws
 from debridge.stats.bayes_factor.priors import PRIOR_OF, Prior
 from debridge.stats.contrast import Contrast
 from debridge.tl import bf_options
@@ -76,7 +75,7 @@ def calibrated_bf(
     sensitivity
         Other values of the prior's `a0`, whose lists are compared with this one.
     n_draws
-        Draws under each hypothesis for each distinct case of sample sizes and prior. By default 32,768, and down
+        Draws under each hypothesis for each distinct case of sample sizes and prior. By default 16,384, and down
         to 1,024 where there are many cases.
 
     Returns
@@ -102,13 +101,13 @@ def calibrated_bf(
     length_of = bf_options.list_lengths(adata, guide_genes)
     other_a0 = [check_number("Each a0 in sensitivity", a0) for a0 in as_tuple(sensitivity)]
     draws = None if n_draws is None else check_count("n_draws", n_draws, least=256)
-    shift, past = Draws.shift(generator(rng)), given_prior.historical
+    seed, past = int(generator(rng).integers(2**63)), given_prior.historical
     history = None if past is None else History(past, adata.var_names, groupby, within, layer)
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
         if model == "gamma":
             bf_options.refuse_non_positive(adata, fit, layer)
-        settings = models.Settings(model, given_prior.two_sided, fit.trend, draws, shift)
+        settings = models.Settings(model, given_prior.two_sided, fit.trend, draws, seed)
         for tested in fit.contrasts():
             contrast, own_rule = tested.contrast, replace(base_rule, guide_genes=length_of(tested.comparison))
             given = ({} if history is None else history.prior(tested, model, fit.trend)) | given_prior.of(

@@ -8,13 +8,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from debridge.errors import InputError, warn
-from debridge.stats.arrays import FloatArray
+from debridge.errors import InputError, counted, warn
+from debridge.stats.arrays import BoolArray, FloatArray
 from debridge.stats.bayes_factor import exact, two_variance
 from debridge.stats.bayes_factor.calibration import Calibration
 from debridge.stats.bayes_factor.gamma import gamma_ratio
+from debridge.stats.bayes_factor.same_mean import SAME_MEAN
 from debridge.stats.bayes_factor.simulated import Simulated
-from debridge.stats.bayes_factor.two_variance import Sample
+from debridge.stats.bayes_factor.two_variance import SAME_DISTRIBUTION, Belief, Data, Sample
 from debridge.stats.contrast import Contrast, GroupSummary
 from debridge.stats.moderation import fit_prior
 
@@ -27,6 +28,7 @@ _PRIOR_DF_RANGE = (1, 4)
 """A prior that is sure of the variance under H1 could not find a change of spread."""
 _TOP_SHARE = 0.05
 _CONSTANT = 1e-8
+_CLEAR_T = 10
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Settings:
     two_sided: bool
     trend: bool
     n_draws: int | None
-    shift: FloatArray
+    seed: int
 
 
 def sides(contrast: Contrast) -> list[GroupSummary]:
@@ -98,21 +100,32 @@ def _conjugate(
     return weight, df, ss
 
 
+def _repeated(given: Given) -> tuple[FloatArray, FloatArray]:
+    """The paper's initial prior holds for one variance as for two, so a single variance counts it once.
+
+    A fitted prior counts twice. With fewer degrees of freedom under H0 than in both groups of H1 together,
+    H0 would be the better explanation of a huge difference.
+    """
+    if "alpha" not in given:
+        return np.zeros(()), np.zeros(())
+    return given["alpha"].sum(axis=0), given["beta"].sum(axis=0)
+
+
 def _common_variance(contrast: Contrast, given: Given) -> tuple[Calibration, dict[str, Any]]:
-    """Both groups' priors for the variance inform the one that they share. Fitted, it is the moderated t's."""
+    """The groups' priors for the variance are pooled. Fitted, that gives the moderated t's."""
     fitted_df = (contrast.moderated_df - contrast.df) / len(sides(contrast))
-    weight, dfs, sums = _conjugate(contrast, given, np.minimum(fitted_df, 1e12))
+    weight, dfs, sums = _conjugate(contrast, given, fitted_df)
     prior_df, prior_ss = dfs.sum(axis=0), sums.sum(axis=0)
-    variance = (prior_ss + contrast.rss) / (prior_df + contrast.df)
-    if not given.keys() & {"alpha", "s0"}:
-        variance = contrast.moderated_var
+    if "alpha" in given and contrast.reference is not None:
+        repeated_df, repeated_ss = _repeated(given)
+        prior_df, prior_ss = prior_df + 1 - repeated_df, prior_ss - repeated_ss
+    variance = contrast.moderated_var
+    if given.keys() & {"alpha", "s0"}:
+        variance = (prior_ss + contrast.rss) / (prior_df + contrast.df)
     t = contrast.effect / np.sqrt(variance * contrast.unscaled_var)
-    calibration = exact.common_variance(
-        t, prior_df + contrast.df, (1 / weight).sum(axis=0) * contrast.precision
-    )
-    return calibration, {"variance": "common"} | _medians(
-        a0=_filled(given, "a0", DEFAULT_A0), prior_df=prior_df
-    )
+    ratio = (1 / weight).sum(axis=0) * contrast.precision
+    recorded = _medians(a0=_filled(given, "a0", DEFAULT_A0), prior_df=prior_df)
+    return exact.common_variance(t, prior_df + contrast.df, ratio), {"variance": "common"} | recorded
 
 
 def _two_variances(
@@ -122,14 +135,19 @@ def _two_variances(
     x0 = np.broadcast_to(_filled(given, "x0", np.nan), weight.shape)
     centre = np.isnan(x0).any(axis=0)
     reference, group = (_sample(side, contrast.prior_var) for side in sides(contrast))
-    x0 = np.where(centre, two_variance.pool(reference, group).mean, x0)
+    data, both = (reference, group), two_variance.pool(reference, group)
+    x0 = np.where(centre, both.mean, x0)
     if not centre.all():
-        _warn_of_conflict(
-            two_variance.pool(reference, group), x0.mean(axis=0), weight.sum(axis=0), ss.sum(axis=0)
-        )
-    priors = Sample(weight[0], df[0], x0[0], ss[0]), Sample(weight[1], df[1], x0[1], ss[1])
-    null = two_variance.NULLS[settings.model]
-    calibration = Simulated(null, priors, (reference, group), centre, settings.n_draws, settings.shift)
+        _warn_of_conflict(both, x0.mean(axis=0), weight.sum(axis=0), ss.sum(axis=0))
+    a, b = (Sample(*values) for values in zip(weight, df, x0, ss, strict=True))
+    prior, null = Belief(a, b, *_repeated(given)), SAME_MEAN
+    if settings.model == "distribution":
+        null = SAME_DISTRIBUTION
+        if "alpha" in given:
+            _warn_of_reversal(prior, data, both.mean, np.abs(contrast.moderated_t) > _CLEAR_T)
+    calibration = Simulated(null, prior, data, centre, settings.n_draws, settings.seed)
+    if settings.model == "distribution":
+        _warn_of_spread(calibration.observed.log_type_i, contrast.moderated_t)
     recorded = _medians(a0=_filled(given, "a0", DEFAULT_A0), prior_df=df, prior_var=ss / df)
     counts = {"n_cases": calibration.n_cases, "n_draws": calibration.n_draws}
     return calibration, {"variance": "per group"} | recorded | counts
@@ -147,6 +165,30 @@ def _warn_of_conflict(both: Sample, x0: FloatArray, weight: FloatArray, prior_ss
         warn(
             "Most genes lie so far from the prior's x0 that the gap outweighs their variance and hides "
             "differences. Leave x0 out to centre each gene, lower a0, or bring the historical data to this scale."
+        )
+
+
+def _warn_of_reversal(prior: Belief, data: Data, mean: FloatArray, clear: BoolArray) -> None:
+    gap = data[1].mean - data[0].mean
+    as_is, doubled = (
+        two_variance.log_bf(SAME_DISTRIBUTION, prior, two_variance.with_gap(data, mean, factor * gap))
+        for factor in (1, 2)
+    )
+    reversed_ = np.count_nonzero(clear & (doubled > as_is))
+    if reversed_:
+        warn(
+            f"In {counted(reversed_, 'gene')} the difference is so far beyond what the prior expects that a larger "
+            "one would count as weaker evidence. Leave alpha and beta out of the prior, or lower a0."
+        )
+
+
+def _warn_of_spread(log_pvalue: FloatArray, t: FloatArray) -> None:
+    """Normal noise gives such genes at a rate below 1%."""
+    spread_only = np.count_nonzero((log_pvalue < np.log(0.01)) & (np.abs(t) < 2))
+    if spread_only > max(0.03 * t.size, 10):
+        warn(
+            f"{counted(spread_only, 'gene')} of {t.size:,} stand out by their spread alone, which outlying samples "
+            "and low counts also cause. See sd_ratio, or test the means only with model='unequal_variance'."
         )
 
 

@@ -15,37 +15,28 @@ from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 from debridge.stats.bayes_factor import two_variance
 from debridge.stats.bayes_factor.calibration import Measure, Point, distinct
 from debridge.stats.bayes_factor.draws import Draws
-from debridge.stats.bayes_factor.two_variance import Null, Pair, Sample
+from debridge.stats.bayes_factor.two_variance import Belief, Data, Null, Sample
 
-_MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_IN_ALL = 2**15, 2**10, 2**20
+_MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_IN_ALL = 2**14, 2**10, 2**20
 _LEAST_OVERLAP = 1.0
 
 
 class Simulated:
-    """`centre` marks the genes whose prior mean is their own mean. `shift` seeds the draws."""
+    """`centre` marks the genes whose prior mean is their own mean."""
 
     def __init__(
-        self, null: Null, priors: Pair, data: Pair, centre: BoolArray, n_draws: int | None, shift: FloatArray
+        self, null: Null, prior: Belief, data: Data, centre: BoolArray, n_draws: int | None, seed: int
     ) -> None:
-        log_bf = two_variance.log_bf(null, priors, data)
-        shapes = _standard_form(priors, data)
+        log_bf = two_variance.log_bf(null, prior, data)
+        shapes = _standard_form(prior, data)
         first, self.case = distinct([*shapes.reshape(-1, log_bf.size), centre.astype(float)])
         self.n_cases = first.size
         self.n_draws = n_draws or int(np.clip(_DRAWS_IN_ALL // first.size, _FEWEST_DRAWS, _MOST_DRAWS))
-        draws, ranks = Draws(self.n_draws, shift), _knot_ranks(2 * self.n_draws)
+        draws, ranks = Draws(self.n_draws, seed), _knot_ranks(2 * self.n_draws)
         table, overlap = np.empty((3, first.size, ranks.size + 1)), np.empty(first.size)
         with progress_bar("Calibrating Bayes factors", first.size) as advance:
             for case, gene in enumerate(first):
-                a, b = shapes[:, :, gene]
-                prior = Sample(*a[2:]), Sample(*b[2:])
-                sample = two_variance.simulate(null, prior, (Sample(*a[:4]), Sample(*b[:4])), draws)
-                # Only the Bayes factor before centring is the ratio of the densities that gave the draws.
-                log_ratio = two_variance.log_bf(null, prior, sample)
-                values = (
-                    two_variance.log_bf(null, prior, two_variance.centred(sample))
-                    if centre[gene]
-                    else log_ratio
-                )
+                values, log_ratio = _simulate_case(null, shapes[:, :, gene], centre[gene], draws)
                 table[:, case], overlap[case] = _knots(values, log_ratio, ranks)
                 advance(1)
         self._table = Point(*table)
@@ -78,14 +69,30 @@ class Simulated:
         return Point(log_bf, np.minimum(type_i, 0), np.minimum(type_ii, 0))
 
 
-def _standard_form(priors: Pair, data: Pair) -> FloatArray:
-    """Groups x (n, df, then the prior's four) x genes, freed of location, scale and the order of the groups."""
-    unit = priors[0].ss + priors[1].ss
-    half_gap = _rounded(np.abs(priors[1].mean - priors[0].mean) / np.sqrt(unit)) / 2
+def _simulate_case(
+    null: Null, shape: FloatArray, centre: bool, draws: Draws
+) -> tuple[FloatArray, FloatArray]:
+    """log BF01 of each draw as the data's is computed, and before centring: only that is a ratio of densities."""
+    a, b = shape
+    prior = Belief(Sample(*a[2:6]), Sample(*b[2:6]), *a[6:])
+    data = two_variance.simulate(null, prior, (Sample(*a[:4]), Sample(*b[:4])), draws)
+    log_ratio = two_variance.log_bf(null, prior, data)
+    if not centre:
+        return log_ratio, log_ratio
+    return two_variance.log_bf(
+        null, prior, two_variance.with_gap(data, 0, data[1].mean - data[0].mean)
+    ), log_ratio
+
+
+def _standard_form(prior: Belief, data: Data) -> FloatArray:
+    """Groups x (n, df, then the prior's six) x genes, freed of location, scale and the order of the groups."""
+    unit = prior.a.ss + prior.b.ss
+    half_gap = _rounded(np.abs(prior.b.mean - prior.a.mean) / np.sqrt(unit)) / 2
+    repeated = np.broadcast_arrays(prior.repeated_df, _rounded(prior.repeated_ss / unit))
     shapes = np.array(
         [
-            [sample.n, sample.df, prior.n, prior.df, half_gap, _rounded(prior.ss / unit)]
-            for prior, sample in zip(priors, data, strict=True)
+            [sample.n, sample.df, own.n, own.df, half_gap, _rounded(own.ss / unit), *repeated]
+            for own, sample in zip((prior.a, prior.b), data, strict=True)
         ]
     )
     difference = shapes[1] - shapes[0]
