@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge.design.fit import LOG_CPM_KEY
 from debridge.design.lookup import as_tuple
+from debridge.design.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
 from debridge.design.matrix import Matrix, matrix_name
 from debridge.errors import InputError, check_count, check_number, counted, quoted
 from debridge.stats.arrays import FloatArray, Seed, generator
@@ -78,8 +78,14 @@ def real_noise(
         values,
         obs=pd.DataFrame({"group": group}, index=adata.obs_names[rows]),
         var=pd.DataFrame({"is_de": shift != 0, "shift": shift}, index=adata.var_names),
-        uns={LOG_CPM_KEY: adata.uns[LOG_CPM_KEY]} if layer is None and LOG_CPM_KEY in adata.uns else {},
+        uns=scale_marks(adata, layer),
     )
+
+
+def scale_marks(adata: AnnData, layer: str | None) -> dict[str, Any]:
+    """The entries of ``uns`` that make methods treat a copy of these values in X as they treat the original."""
+    names = [LOG_CPM_KEY] if layer is None and holds_log_cpm(adata) else ["log1p", LOG2_KEY]
+    return {name: adata.uns[name] for name in names if name in adata.uns}
 
 
 def check_shifts(shifts: Any) -> tuple[float, float]:

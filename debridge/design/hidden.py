@@ -11,6 +11,7 @@ import numpy as np
 
 from debridge.design.fit import Fit
 from debridge.design.groups import Comparison
+from debridge.design.lost_signal import warn_of_lost_signal
 from debridge.design.moments import Moments, summarise
 from debridge.design.residual_space import ResidualSpace
 from debridge.design.solve import solve
@@ -19,10 +20,6 @@ from debridge.stats import factors as statistics
 from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.contrast import Residuals
 from debridge.stats.moderation import fit_prior
-
-_IMBALANCE_LEVEL = 0.05
-_CROWDED_MEDIAN_T = 1.0
-"""The median absolute t is about 0.7 if no gene differs, and reaches 1 when some 30% differ clearly."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +90,7 @@ def adjust_for_hidden_factors(fit: Fit, count: int | Literal["auto"]) -> Fit:
         "fitted": fit.fitted | _record(eigenvalues / spectrum.total, inflation),
     }
     adjusted = _AdjustedFit(**_parts(fit) | changed, variance_scale=scale[kept])
-    _warn_of_lost_signal(adjusted, offsets, space.df)
+    warn_of_lost_signal(fit, adjusted, offsets, space.df)
     return adjusted
 
 
@@ -154,33 +151,3 @@ def _group_offsets(fit: Fit, informative: IntArray, means: FloatArray, loadings:
         slopes = statistics.robust_slopes(loadings[:, both], (means[b] - means[a])[both], weights @ weights)
         offsets[b] = offsets[a] + slopes
     return offsets - design.sizes @ offsets / design.rows.size
-
-
-def _warn_of_lost_signal(fit: Fit, offsets: FloatArray, df: int) -> None:
-    design = fit.design
-    to_means = np.linalg.pinv(design.matrix)[: len(design.levels)]
-    aligned, crowded = [], []
-    for comparison in design.comparisons:
-        weights, t = design.weights(comparison), fit.contrast(comparison).contrast.moderated_t
-        pvalue = statistics.imbalance_pvalue(weights @ offsets, np.square(weights @ to_means).sum(), df)
-        if pvalue < _IMBALANCE_LEVEL / len(design.comparisons):
-            aligned.append(comparison)
-        if t.size and np.median(np.abs(t)) > _CROWDED_MEDIAN_T:
-            crowded.append(comparison)
-    advice = "Compare the list with that of hidden_factors=0."
-    if aligned:
-        warn(
-            f"A hidden factor follows the contrast more than chance explains ({_named(aligned)}). If it is a batch, "
-            "adjusting for it is right. If it is part of the biology, such as a pathway or a mix of cell types that "
-            f"the groups differ in, the adjustment removes real signal. {advice}"
-        )
-    if crowded:
-        warn(
-            f"A large share of the genes seems to differ ({_named(crowded)}), and hidden factors are estimated as if "
-            f"most did not. The adjustment may remove real signal or add false. {advice}"
-        )
-
-
-def _named(comparisons: list[Comparison]) -> str:
-    shown = [str(replace(comparison, within=None)) for comparison in comparisons[:3]]
-    return "; ".join(shown + ["..."] * (len(comparisons) > 3))

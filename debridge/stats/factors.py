@@ -20,7 +20,7 @@ GENES_PER_FACTOR = 20
 """A factor absorbs about 1 / genes of every gene's own noise, so it takes many genes to give one."""
 MOST_AUTOMATIC = 20
 
-_SAFE_DF, _FEWEST_DF, _DOMINANT = 4, 2, 4.0
+_USUAL_COUNT, _SAFE_DF, _FEWEST_DF, _DOMINANT = 10, 4, 2, 4.0
 _BISQUARE, _HUBER = 4.685, 1.345
 _MAD_OF_NORMAL = float(special.ndtri(0.75))
 
@@ -50,14 +50,15 @@ def choose_count(spectrum: Spectrum, most: int) -> int:
     """The factors that stand out from what independent genes give, up to half of the degrees of freedom.
 
     Independent genes reach Marchenko and Pastur's edge, (1 + sqrt(df / genes))² times the mean eigenvalue.
-    The last few degrees of freedom are dear, and go only to a factor that dwarfs the rest.
+    The last few degrees of freedom are dear, and a long run of weak factors comes to span real pathways too.
+    There, only a factor that dwarfs the rest is taken.
     """
     df, values = spectrum.df, spectrum.values
     most = max(0, min(most, MOST_AUTOMATIC, df // 2, df - _FEWEST_DF, values.size))
     for count in range(most):
         edge = (1 + (np.sqrt(df - count) + 2) / np.sqrt(spectrum.genes)) ** 2
         rest = spectrum.noise(count + 1)
-        dear = df - count - 1 < _SAFE_DF and values[count] < _DOMINANT * rest
+        dear = (count >= _USUAL_COUNT or df - count <= _SAFE_DF) and values[count] < _DOMINANT * rest
         if values[count] <= edge * spectrum.noise(count) or dear or rest <= 1e-9 * values[0]:
             return count
     return most
