@@ -1,5 +1,15 @@
 from ._limma import limma as limma
 from ._qvalue import qvalue as qvalue
 from ._sam import sam as sam
+from .exchange import from_eset as from_eset
+from .exchange import from_sce as from_sce
+from .exchange import from_se as from_se
+from .exchange import read_rds as read_rds
+from .exchange import to_eset as to_eset
+from .exchange import to_sce as to_sce
+from .exchange import to_se as to_se
+from .exchange import write_rds as write_rds
+from .notebook import converter as converter
+from .notebook import load_ipython_extension as load_ipython_extension
 from .requirements import status as status
 from .session import RError as RError

@@ -16,9 +16,15 @@ import numpy as np
 NA_INTEGER = -(2**31)
 
 _SYMBOL, _PAIR, _CHARACTERS, _NULL, _REFERENCE = 1, 2, 9, 254, 255
-_CODES = {"logical": 10, "integer": 13, "double": 14, "complex": 15, "character": 16, "list": 19}
+_CODES = {"logical": 10, "integer": 13, "double": 14, "complex": 15, "character": 16, "list": 19, "raw": 24}
 _TYPES = {code: name for name, code in _CODES.items()}
-_DTYPES = {"logical": np.int32, "integer": np.int32, "double": np.float64, "complex": np.complex128}
+_DTYPES = {
+    "logical": np.int32,
+    "integer": np.int32,
+    "double": np.float64,
+    "complex": np.complex128,
+    "raw": np.uint8,
+}
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _LATIN1, _UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 14, 1 << 15
 _HEADER = b"B\n" + struct.pack("3i", 2, 0x040000, 0x020300)
 _INT, _TWO_INTS = struct.Struct("i"), struct.Struct("2i")
