@@ -1,0 +1,5 @@
+"""The ``debridge`` command. See docs/command_line.md."""
+
+from debridge.cli.app import main
+
+__all__ = ["main"]
