@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Literal, Unpack
 
 import numpy as np
 from anndata import AnnData
 from scipy import special
 
-from debridge.design.fit import LOG_CPM_KEY, Fit, Tested
+from debridge.design.fit import Fit, Tested
+from debridge.design.marks import log_base
 from debridge.errors import DesignError, check_choice, quoted
 from debridge.stats.arrays import FloatArray
 from debridge.stats.bayes_fdr import bayes_fdr
@@ -83,13 +84,11 @@ def _run(call: Call, model: Model) -> AnnData | None:
 
 def _log_base(call: Call) -> float | None:
     """None for intensities."""
-    scale, uns = call.params["scale"], call.adata.uns
-    if scale is not None:
-        check_choice("scale", scale, [*_BASES, "intensity"])
-        return _BASES.get(scale)
-    if call.params.get("layer") is None and LOG_CPM_KEY not in uns and isinstance(uns.get("log1p"), Mapping):
-        return float(uns["log1p"].get("base") or np.e)
-    return 2.0
+    scale = call.params["scale"]
+    if scale is None:
+        return log_base(call.adata, call.params.get("layer"))
+    check_choice("scale", scale, [*_BASES, "intensity"])
+    return _BASES.get(scale)
 
 
 def _sides(adata: AnnData, fit: Fit, tested: Tested, base: float | None) -> list[Intensities]:
