@@ -38,6 +38,7 @@ class Result:
     error_rate: str
     parts: list[Part]
     warnings: list[str] = field(default_factory=list)
+    version: str = __version__
 
 
 def stored_keys(adata: AnnData) -> list[str]:
@@ -89,7 +90,7 @@ def write(adata: AnnData, key: str, result: Result, factors: pd.DataFrame | None
     )
     stale = [name for name in owned if name in adata.var.columns]
     var = adata.var.drop(columns=stale) if stale else adata.var
-    adata.var = pd.concat([var, pd.DataFrame(columns, index=var.index)], axis=1)
+    adata.var = _extended(var, columns)
     if old.get("obsm") in adata.obsm:
         del adata.obsm[old["obsm"]]
     if factors is not None:
@@ -113,10 +114,9 @@ def read(adata: AnnData, key: str) -> Result:
         }
         comparison = Comparison(entry["kind"], entry["group"], entry["reference"], entry.get("within"))
         parts.append(Part(comparison, fields, entry["fitted"]))
-    method, controls, error_rate = (str(record[name]) for name in ("method", "controls", "error_rate"))
-    return Result(
-        method, _plain(record["params"]), controls, error_rate, parts, list(map(str, record["warnings"]))
-    )
+    texts = {name: str(record[name]) for name in ("method", "controls", "error_rate")}
+    warnings, version = list(map(str, record["warnings"])), str(record["debridge_version"])
+    return Result(**texts, params=_plain(record["params"]), parts=parts, warnings=warnings, version=version)
 
 
 def columns_of(adata: AnnData, key: str) -> list[str]:
@@ -137,6 +137,13 @@ def _record(adata: AnnData, key: str) -> Mapping[str, Any]:
             f"than version {__version__} reads. Upgrade debridge."
         )
     return record
+
+
+def _extended(var: pd.DataFrame, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    # Leaving the columns apart spares copying all earlier results, but pandas complains of over 100 such pieces.
+    if var.columns.is_unique and var.shape[1] + len(columns) < 90:
+        return pd.DataFrame({**dict(var.items()), **columns}, index=var.index, copy=False)
+    return pd.concat([var, pd.DataFrame(columns, index=var.index)], axis=1).copy()
 
 
 def _suffixes(parts: list[Part]) -> list[str]:

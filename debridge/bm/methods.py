@@ -111,9 +111,8 @@ def stripped(adata: AnnData, *, copy: bool = False) -> AnnData:
         return matrix.copy() if in_memory and (copy or adata.is_view) else matrix
 
     layers = {name: own(layer) for name, layer in adata.layers.items() if name is not None}
-    return AnnData(
-        own(adata.X), obs=adata.obs.copy(), var=adata.var.copy(), layers=layers, uns=dict(adata.uns)
-    )
+    uns = dict(adata.uns) | {key: {**adata.uns[key], _EARLIER: True} for key in store.stored_keys(adata)}
+    return AnnData(own(adata.X), obs=adata.obs.copy(), var=adata.var.copy(), layers=layers, uns=uns)
 
 
 def _is_pair(item: Any) -> bool:

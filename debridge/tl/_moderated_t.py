@@ -57,7 +57,7 @@ def moderated_t(
             contrast = tested.contrast
             fields = t_fields(contrast.effect, contrast.moderated_se, contrast.moderated_df, alpha)
             prior = {"prior_var": contrast.prior_var, "prior_df": contrast.prior_df}
-            varies = {"prior_var": fit.trend, "prior_df": fit.robust}
+            varies = {"prior_var": fit.trend or fit.factors is not None, "prior_df": fit.robust}
             fields |= {name: values for name, values in prior.items() if varies[name]}
             fitted = {
                 name: np.median(values) if varies[name] else values[0] for name, values in prior.items()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict
 
@@ -12,7 +13,7 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge import store
-from debridge.design.fit import Fit, Tested, fit_genes
+from debridge.design.fit import Fit, Tested, fit_genes, read_moments
 from debridge.design.groups import Comparison, read_grouping
 from debridge.design.matrix import Matrix
 from debridge.design.model import build_design, strata
@@ -75,7 +76,10 @@ class Shared(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Outcome:
-    """One comparison's result for the genes that it tested. `fields` has at least `score` and `selected`."""
+    """One comparison's result for the genes that it tested.
+
+    `genes` are ascending positions in ``var``, and `fields` has at least `score` and `selected`.
+    """
 
     comparison: Comparison
     genes: IntArray
@@ -142,22 +146,17 @@ class Call:
         """The outcomes of `run`, made as they are asked for. A stratum that cannot be analysed is reported."""
         request, obs = Request.from_arguments(self.params | design), self.adata.obs
         grouping, matrix = read_grouping(obs, request), Matrix.of(self.adata, request.layer)
-        levels, failures = strata(obs, request), []
+        levels, designs, failures = strata(obs, request), [], list[str]()
         for level, members in levels:
-            place = "" if level is None else f"Within {quoted(level)}: "
-            try:
-                with prefixed(place):
-                    fit = fit_genes(
-                        self.adata, matrix, build_design(obs, request, grouping, level, members), request
-                    )
-                    found = [_with_extras(outcome, fit) for outcome in analyse(fit)]
-            except DesignError as error:
-                if level is None:
-                    raise
-                failures.append(f"{place}{error}")
-                continue
-            if fit.factors is not None:
-                self._factors.append((fit.design.rows, fit.factors))
+            with _stratum(level, failures):
+                designs.append(build_design(obs, request, grouping, level, members))
+        for one, moments in zip(designs, read_moments(self.adata, matrix, designs, request), strict=True):
+            found = []
+            with _stratum(one.within, failures):
+                fit = fit_genes(self.adata, matrix, one, request, moments)
+                found = [_with_extras(outcome, fit) for outcome in analyse(fit)]
+                if fit.factors is not None:
+                    self._factors.append((one.rows, fit.factors))
             yield from found
         if len(failures) == len(levels):
             raise DesignError(
@@ -199,6 +198,20 @@ class Call:
         return pd.DataFrame(table, index=self.adata.obs_names, columns=names)
 
 
+@contextmanager
+def _stratum(level: Any, failures: list[str]) -> Iterator[None]:
+    """Name the stratum in warnings, and add its failure to `failures` so that the others go on."""
+    if level is None:
+        yield
+        return
+    place = f"Within {quoted(level)}: "
+    try:
+        with prefixed(place):
+            yield
+    except DesignError as error:
+        failures.append(f"{place}{error}")
+
+
 def _with_extras(outcome: Outcome, fit: Fit) -> Outcome:
     """Add what the fit estimated and, for marker genes, the share of samples that express each."""
     fields = dict(outcome.fields)
@@ -218,7 +231,7 @@ def _over_all_genes(outcome: Outcome, genes: int) -> store.Part:
             outcome.fields.get(name, np.nan) if name in ("effect", "mean") else outcome.fields[name]
         )
         fields[name] = np.zeros(genes, bool) if values.dtype == bool else np.full(genes, np.nan)
-        fields[name][outcome.genes] = values
+        fields[name][outcome.genes if outcome.genes.size < genes else slice(None)] = values
     return store.Part(outcome.comparison, fields, outcome.fitted)
 
 
