@@ -58,15 +58,17 @@ def total_miss(
 ) -> Axes:
     """False positives plus false negatives against alpha (Ishwaran & Rao 2003).
 
-    A result's list at each alpha follows from its `adj_pvalue`, or else its `pvalue`; by default all results with
-    one are drawn, and BAM's Zcut. For any other rule, pass tables with `alpha` and `total_miss` by label.
+    By default it draws every result that states an error rate and has p-values, from which its list at each
+    alpha follows. For any other rule, pass tables with `alpha` and `total_miss` by label.
     """
     if isinstance(source, Mapping):
         curves = {label: curve for label, curve in source.items() if keys is None or label in as_tuple(keys)}
     else:
         alphas, curves = np.geomspace(1e-4, 0.5, 80), {}
+        summary = get.summary(source) if isinstance(source, AnnData) else source.summary
+        with_alpha = set(summary.loc[summary["error_rate"] != "none"].iloc[:, 0])
         for label, table in _tables(source, keys, truth).items():
-            level = _smallest_alpha(table)
+            level = _smallest_alpha(table) if label in with_alpha else None
             if level is not None:
                 misses = [((level <= alpha) != table["is_de"].to_numpy()).sum() for alpha in alphas]
                 curves[label] = pd.DataFrame({"alpha": alphas, "total_miss": misses})
