@@ -71,8 +71,9 @@ def bam(
     Returns
     -------
     A copy if `copy`, otherwise None. Writes the fields `effect`, `mean`, `score`, `selected`, `z`, `post_mean`,
-    `post_var`, `pvalue` and `sd` (of the residuals), and with "fdrmix" `adj_pvalue`. ``uns`` gets `engine`, `alpha`, `slab_share`, `noise`
-    and `control_share`; from the sampler `r_hat` and `ess`; from "fdrmix" `null_mixture`.
+    `post_var`, `pvalue` and `sd` (of the residuals), and with "fdrmix" `adj_pvalue`. ``uns`` gets `engine`,
+    `alpha`, `slab_share`, `noise` and `control_share`; from the sampler `r_hat` and `ess`; from "fdrmix"
+    `null_mixture`.
     """
     call = Call("bam", locals())
     check_choice("variance", variance, ("moderated", "pooled", "clusters"))
@@ -90,9 +91,11 @@ def bam(
     def analyse(fit: Fit) -> Iterator[Outcome]:
         for model in _models(fit, joint=cuts is not None and _against_one_level(fit, reference)):
             effects = [_Effect.of(tested, cuts) for tested in model]
-            for effect, posterior in zip(effects, _posteriors(effects, fit, solver), strict=True):
-                if effect.tested.comparison in fit.design.comparisons:
-                    outcome = _select(effect, posterior, rule, alpha)
+            pairs = zip(effects, _posteriors(effects, fit, solver), strict=True)
+            found = {effect.tested.comparison: (effect, posterior) for effect, posterior in pairs}
+            for comparison in fit.design.comparisons:
+                if comparison in found:
+                    outcome = _select(*found[comparison], rule, alpha)
                     levels.append(outcome.fitted["alpha"])
                     yield outcome
 
@@ -137,11 +140,11 @@ def _models(fit: Fit, joint: bool) -> Iterator[list[Tested]]:
     """The comparisons of each model. A joint one has every group, so that `groups` changes no result."""
     if not joint:
         yield from ([tested] for tested in fit.contrasts())
-    elif reported := list(fit.contrasts()):
-        first, named = reported[0].comparison, [comparison.group for comparison in fit.design.comparisons]
-        others = [level for level in fit.design.levels if level not in (*named, first.reference)]
-        unreported = [fit.contrast(replace(first, group=level)) for level in others]
-        yield reported + [tested for tested in unreported if tested.genes.size]
+    elif reported := {tested.comparison: tested for tested in fit.contrasts()}:
+        first = next(iter(reported))
+        every = [replace(first, group=level) for level in fit.design.levels if level != first.reference]
+        model = [reported.get(comparison) or fit.contrast(comparison) for comparison in every]
+        yield [tested for tested in model if tested.genes.size]
 
 
 def _posteriors(effects: list[_Effect], fit: Fit, solver: Solver) -> Iterator[Posterior]:

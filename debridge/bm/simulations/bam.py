@@ -1,4 +1,7 @@
-"""The simulations of Ishwaran & Rao (2003, section 6). `n_samples` is control and treated, or one size for both."""
+"""The simulations of Ishwaran & Rao (2003, section 6).
+
+Each takes `n_genes`, `n_samples` (control and treated, or one size for both), `share_de` and `effect`.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +58,7 @@ def bam_clumpy(
     block_size: int = 50,
     correlation: float = 0.95,
 ) -> AnnData:
-    """As `bam_normal`, with correlated blocks of genes. `effect` is in standard deviations (section 6.2)."""
+    """As `bam_normal`, with `correlation` in blocks of `block_size` genes and `effect` in SDs (section 6.2)."""
     sizes, treated, is_de = _layout(n_genes, n_samples, share_de)
     block = np.arange(is_de.size) // check_count("block_size", block_size)
     if check_number("correlation", correlation, 0, 1, closed=True) == 1:

@@ -18,6 +18,8 @@ from debridge.stats.spike_slab.quadrature import integrate
 
 _NULL_GENES = 25_000
 _USUAL_ALPHA = 0.05
+_HIGHEST_CUTOFF = 6.0
+"""No gene with a larger score is in doubt; variance out there comes from the baseline of a small control group."""
 _TOLERATED_EXCESS = 0.2
 """FDRmix exceeds its level by about 0.1 in the paper's own simulations."""
 
@@ -34,12 +36,12 @@ def shrinkage_alpha(posterior: Posterior, control_share: float) -> float:
     falling = np.r_[np.diff(var) < 0, False]
     peak = int(falling.argmax())
     descent = var[peak : peak + int(falling[peak:].argmin()) + 1]
-    if descent[-1] > 0.95 * descent[0]:
+    settled = descent[-1] + 0.1 * (descent[0] - descent[-1])
+    cutoff = np.interp(-settled, -descent, mean[peak : peak + descent.size]) * np.sqrt(control_share)
+    if descent[-1] > 0.95 * descent[0] or cutoff > _HIGHEST_CUTOFF:
         warn(f"The shrinkage plot has no hump to choose alpha from, so alpha is {_USUAL_ALPHA}.")
         return _USUAL_ALPHA
-    settled = descent[-1] + 0.1 * (descent[0] - descent[-1])
-    cutoff = np.interp(-settled, -descent, mean[peak : peak + descent.size])
-    return float(zcut_pvalue(cutoff * np.sqrt(control_share)))
+    return float(zcut_pvalue(cutoff))
 
 
 @dataclass(frozen=True)
