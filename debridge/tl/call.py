@@ -111,6 +111,10 @@ class Call:
             raise InputError(
                 f"{method} takes an AnnData of samples x genes, not a {type(self.adata).__name__}."
             )
+        for name in ("obs", "var"):
+            # anndata's read_lazy leaves even the tables on disk.
+            if not isinstance(getattr(self.adata, name), pd.DataFrame):
+                setattr(self.adata, name, getattr(self.adata, name).to_memory())
         self.copy = bool(self.params.pop("copy", False))
         key = self.params.pop("key_added", None)
         self.key: str = method if key is None else key
