@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from debridge.design.groups import Comparison
 from debridge.design.lookup import column, factorize
 from debridge.design.model import Design
 from debridge.design.moments import Moments
 from debridge.design.request import Request
-from debridge.errors import quoted, warn
-from debridge.stats.arrays import FloatArray, IntArray
+from debridge.errors import counted, quoted, warn
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 from debridge.stats.contrast import GroupSummary
 
-_LEAST_CELLS = 100
+LEAST_CELLS = 100
 _CELLS_PER_SAMPLE = 30
 _SMALL_SIDE = 0.2
 
@@ -33,10 +34,10 @@ def warn_if_cells(
 ) -> None:
     """Warn unless the rows are samples, or the groups are kinds of cell, whose markers are sought."""
     rows = sum(design.rows.size for design in designs)
-    if rows < _LEAST_CELLS or request.groupby is None:
+    if rows < LEAST_CELLS or request.groupby is None or "n_cells" in obs.columns:
         return
     samples = _sample_columns(obs, request)
-    mostly_zero = _share_of_zeros(moments) > 0.5 and "n_cells" not in obs.columns
+    mostly_zero = _share_of_zeros(moments) > 0.5
     if not mostly_zero and not any(
         len(obs) >= _CELLS_PER_SAMPLE * (codes.max() + 1) for codes in samples.values()
     ):
@@ -59,21 +60,45 @@ def warn_if_cells(
     )
 
 
-def unpooling(group: GroupSummary, reference: GroupSummary, moments: Moments) -> FloatArray | None:
-    """The factor, 1 or more, on each gene's variance that keeps a few stray values from being a hit.
+def mostly_zero(moments: Moments) -> BoolArray:
+    return 2 * moments.nonzero.sum(axis=0) < moments.n.sum(axis=0)
+
+
+def lopsided(design: Design, comparison: Comparison) -> bool:
+    group, reference = design.sides(comparison)
+    return bool(min(design.sizes[group], design.sizes[reference].sum()) < _SMALL_SIDE * design.rows.size)
+
+
+def note_unpooling(design: Design, moments: Moments, trend: bool) -> dict[str, int]:
+    """Say how many genes `unpooling` applies to. With few samples it is not used, and the risk is named instead."""
+    if design.one_sample or not any(lopsided(design, comparison) for comparison in design.comparisons):
+        return {}
+    count = int(mostly_zero(moments).sum())
+    facts = f"A group has under {_SMALL_SIDE:.0%} of the samples, and most values are zero for {counted(count, 'gene')}"
+    if design.rows.size < LEAST_CELLS:
+        if count and not trend:
+            warn(
+                f"{facts}. A few stray values can make a false hit of such a gene: remove them, for counts with "
+                "debridge.pp.filter_genes(adata, groupby)."
+            )
+        return {}
+    if count and design.comparisons[0].kind != "rest":
+        warn(f"{facts}. Their variance is taken to be at least Welch's, which is more cautious than limma.")
+    return {"n_mostly_zero": count} if count else {}
+
+
+def unpooling(group: GroupSummary, reference: GroupSummary, moments: Moments) -> FloatArray:
+    """The factor, 1 or more, on a mostly zero gene's variance that keeps a few stray values from being a hit.
 
     If a gene is zero but for one value, and that lies in a side with a share f of the samples, the pooled t is
-    about 1 / sqrt(f), however many samples there are. So where a side is small and the gene is mostly zero,
+    about 1 / sqrt(f), however many samples there are. So where a side is small,
     the effect's variance is at least Welch's, from the two sides' own spread.
     """
     n = moments.n.sum(axis=0)
-    risky = (np.minimum(group.n, reference.n) < _SMALL_SIDE * n) & (2 * moments.nonzero.sum(axis=0) < n)
-    if not risky.any():
-        return None
     welch = sum(side.ss / np.maximum(side.n * (side.n - 1), 1) for side in (group, reference))
     variance = moments.ss.sum(axis=0) / np.maximum(n - np.count_nonzero(moments.n, axis=0), 1)
     pooled = variance * (1 / np.maximum(group.n, 1) + 1 / np.maximum(reference.n, 1))
-    return np.maximum(np.divide(welch, pooled, out=np.ones(n.size), where=risky & (pooled > 0)), 1)
+    return np.maximum(np.divide(welch, pooled, out=np.ones(n.size), where=pooled > 0), 1)
 
 
 def _share_of_zeros(moments: Sequence[Moments]) -> float:

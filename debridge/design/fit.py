@@ -13,7 +13,7 @@ from anndata import AnnData
 from debridge.design import cells, checks
 from debridge.design.groups import OVERALL, Comparison
 from debridge.design.marks import LOG_CPM_KEY as LOG_CPM_KEY
-from debridge.design.marks import holds_log_cpm
+from debridge.design.marks import holds_log_cpm, log_cpm_floor
 from debridge.design.matrix import Matrix
 from debridge.design.model import Design
 from debridge.design.moments import Moments, summarise_all
@@ -65,6 +65,11 @@ class Fit:
             prior = fit_prior(rss / df, df, covariate)
         return Residuals(self.mean, rss, df, prior.var, prior.df)
 
+    @cached_property
+    def mostly_zero(self) -> BoolArray:
+        """Among 100 samples or more, the genes that are zero in most, so that their spread rests on a few values."""
+        return cells.mostly_zero(self.moments) & (self.design.rows.size >= cells.LEAST_CELLS)
+
     @property
     def adjusted(self) -> bool:
         return bool(self.design.covariates.size or (self.factors is not None and self.factors.size))
@@ -87,8 +92,9 @@ class Fit:
         kept = _selector(estimable)
         residuals, first = self._residuals_of(kept), self._side(np.array([group]))
         second = None if self.design.one_sample else self._side(np.flatnonzero(reference))
-        if second is not None and (factor := cells.unpooling(first, second, self.moments)) is not None:
-            residuals["rss"] = residuals["rss"] * factor[kept]
+        if second is not None and self.mostly_zero.any() and cells.lopsided(self.design, comparison):
+            factor = cells.unpooling(first, second, self.moments)
+            residuals["rss"] = residuals["rss"] * np.where(self.mostly_zero, factor, 1)[kept]
         contrast = Contrast(
             **residuals,
             effect=np.einsum("ig,ig->g", weights, solution.means)[kept],
@@ -155,7 +161,7 @@ def read_moments(
     """One pass over the matrix for all strata."""
     if not designs:
         return []
-    moments = summarise_all(matrix, designs)
+    moments = summarise_all(matrix, designs, log_cpm_floor(adata, request.layer))
     cells.warn_if_cells(adata.obs, request, designs, moments)
     return moments
 
@@ -188,7 +194,8 @@ def fit_genes(
     if request.scale == "log":
         checks.warn_if_unlogged(request.layer, moments, mean, solution.rss)
     trend = (request.layer is None and holds_log_cpm(adata)) if request.trend is None else request.trend
-    fit = Fit(design, matrix, genes, moments, solution, mean, trend, request.robust, fitted={"trend": trend})
+    fitted = {"trend": trend} | cells.note_unpooling(design, moments, trend)
+    fit = Fit(design, matrix, genes, moments, solution, mean, trend, request.robust, fitted=fitted)
     if request.hidden_factors:
         from debridge.design.hidden import adjust_for_hidden_factors
 

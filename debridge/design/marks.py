@@ -46,6 +46,16 @@ def holds_log_cpm(adata: AnnData) -> bool:
     return bool(np.mean(np.abs(probe(adata, None)[:1] - expected) < 1e-3) > 0.5)
 
 
+def log_cpm_floor(adata: AnnData, layer: str | None) -> float | None:
+    """What `pp.log_cpm` made of a count of zero, plus room for rounding; None for any other matrix."""
+    mark = adata.uns.get(LOG_CPM_KEY)
+    if layer is not None or not holds_log_cpm(adata) or "mean_lib_size" not in mark:
+        return None
+    return (
+        log_cpm_values(np.zeros((1, 1)), np.ones(1), mark["mean_lib_size"], mark["prior_count"]).item() + 1e-5
+    )
+
+
 def log_base(adata: AnnData, layer: str | None) -> float:
     """The base of the logs in a matrix: what scanpy's ``log1p`` recorded, and otherwise 2."""
     mark = adata.uns.get("log1p")

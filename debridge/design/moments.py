@@ -45,12 +45,12 @@ def summarise(matrix: Matrix, design: Design) -> Moments:
     return summarise_all(matrix, [design])[0]
 
 
-def summarise_all(matrix: Matrix, designs: Sequence[Design]) -> list[Moments]:
-    """The moments of several designs, such as strata, from one pass."""
+def summarise_all(matrix: Matrix, designs: Sequence[Design], floor: float | None = None) -> list[Moments]:
+    """The moments of several designs, such as strata, from one pass. Values below `floor` count as zeros."""
     samples = [_Samples.of(design) for design in designs]
     totals: list[_Total] = []
     with progress_bar("Reading the matrix", matrix.shape[0] * matrix.shape[1]) as advance:
-        for rows, genes, parts in matrix.map_tiles(partial(_of_tile, samples)):
+        for rows, genes, parts in matrix.map_tiles(partial(_of_tile, samples, floor)):
             size = (rows.stop - rows.start, genes.stop - genes.start)
             if size == matrix.shape:
                 return [part.moments for part in parts]
@@ -103,7 +103,9 @@ class _Total:
         total.nonzero[at] += new.nonzero
 
 
-def _of_tile(designs: list[_Samples], tile: Any, tile_rows: slice, tile_genes: slice) -> list[_Part]:
+def _of_tile(
+    designs: list[_Samples], floor: float | None, tile: Any, tile_rows: slice, tile_genes: slice
+) -> list[_Part]:
     if sparse.issparse(tile):
         from debridge.design.sparse_moments import add_sparse, without_repeats
 
@@ -121,7 +123,7 @@ def _of_tile(designs: list[_Samples], tile: Any, tile_rows: slice, tile_genes: s
                 covariate_means[group] = covariates[own].mean(axis=0)
                 covariates[own] -= covariate_means[group]
                 if not sparse.issparse(tile):
-                    _add_dense(moments, group, tile, rows[own], covariates[own])
+                    _add_dense(moments, group, tile, rows[own], covariates[own], floor)
             if sparse.issparse(tile) and rows.size:
                 add_sparse(moments, tile, rows, codes, covariates)
         parts.append(_Part(groups, moments, covariate_means))
@@ -134,13 +136,14 @@ def _add_dense(
     tile: np.ndarray,
     rows: IntArray,
     covariates: FloatArray,
+    floor: float | None,
 ) -> None:
     """Sum one group in strips of genes that stay in the processor's cache."""
     width = max(64, _CACHE_VALUES // rows.size)
     for start in range(0, tile.shape[1], width):
         genes = slice(start, start + width)
         values = tile[rows, genes].astype(float, copy=False)
-        zero = values == 0
+        zero = values == 0 if floor is None else values < floor
         moments.nonzero[group, genes] = rows.size - zero.sum(axis=0) if zero.any() else rows.size
         origin = values[0].copy()
         values -= origin

@@ -1,0 +1,122 @@
+"""``python -m r_compare.speed``: time debridge beside R and scanpy in one run, and write docs/speed.md."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+import debridge as db
+from debridge.files import atomic_path
+from r_compare.common import DOCS, markdown_table
+from r_compare.timing import bulk, cells
+from r_compare.timing.measure import HEADER, Bench
+
+SECTIONS = {
+    "methods": (
+        bulk.methods,
+        "The methods with their defaults",
+        "20,000 genes x 100 samples in two groups. Each call starts from the matrix and stores its result; nothing is "
+        "kept from an earlier one. limma is `lmFit`, `eBayes` and `topTable`, and samr has 100 permutations. `ebs` "
+        "draws 500 resamples.",
+    ),
+    "slow": (
+        bulk.slow_methods,
+        "Samplers, permutations and validation",
+        "The same data, except where a row says otherwise. samr always runs on the 20,000 genes.",
+    ),
+    "scaling": (
+        bulk.scaling,
+        "Ten times the data",
+        "The base size is 20,000 genes x 100 samples. Memory is the most that a call allocates, beyond its input.",
+    ),
+    "markers": (
+        cells.markers,
+        "Marker genes",
+        "100,000 cells x 20,000 genes, 5% filled, as float32 CSR in memory; each of 20 groups against the rest.",
+    ),
+    "million": (
+        cells.million,
+        "A million cells on disk",
+        "1,000,000 cells x 20,000 genes, 3% filled, from 20 samples, in an uncompressed h5ad file of 4.9 GB that is "
+        'opened with `backed="r"`. Reading it means opening it and loading X in blocks of 5,000 cells with anndata. '
+        "The file was just written, so both sides may find it in the operating system's cache; a slower disk or "
+        "compression adds the same time to both.",
+    ),
+    "conversion": (
+        bulk.conversion,
+        "Exchange with R",
+        "20,000 genes x 100 samples, to and from an ExpressionSet.",
+    ),
+    "start": (bulk.start_up, "Starting up", "Each in a new Python process, after one earlier run."),
+}
+
+
+def _machine() -> str:
+    from debridge.r.scripts import evaluate
+
+    info = Path("/proc/cpuinfo")
+    names = (
+        [line for line in info.read_text().splitlines() if line.startswith("model name")]
+        if info.exists()
+        else []
+    )
+    processor = names[0].split(":")[1].strip() if names else platform.machine()
+    python = ", ".join(f"{name} {version(name)}" for name in ("debridge", "numpy", "anndata", "scanpy"))
+    r = evaluate(
+        """names <- intersect(c("limma", "samr", "multtest", "sva"), loadedNamespaces())
+        toString(c(paste("R", getRversion()), paste(names, vapply(names, getNamespaceVersion, ""))))"""
+    )
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}; Python {platform.python_version()}, {python}; {r}"
+
+
+def _page(sections: list[str], verdict: str) -> str:
+    introduction = (
+        f"`python -m r_compare.speed` writes this page. {verdict}\n\n"
+        "Times are by the wall clock, and R's are taken inside R. A call that takes under a second is the median of "
+        "several, after one that loads the code. Linear algebra is held to one thread on both sides. The ratios carry "
+        f"over to other machines better than the times do.\n\nMeasured on: {_machine()}."
+    )
+    return "\n\n".join(["# Speed and memory", introduction, *sections]) + "\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description="Time debridge beside R and scanpy. A plain run writes docs/speed.md."
+    )
+    parser.add_argument("sections", nargs="*", help=f"only these, of: {', '.join(SECTIONS)}")
+    parser.add_argument(
+        "--quick", action="store_true", help="tiny sizes, which only show that the script works"
+    )
+    parser.add_argument("--cpu", action="store_true", help="count processor time, for a machine that is busy")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"no section is called {', '.join(sorted(unknown))}")
+    bench, texts, met = Bench(options.quick, options.cpu), [], []
+    # For the libraries that R and new processes load later.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=db.DebridgeWarning):
+        for name in options.sections or SECTIONS:
+            measure, title, description = SECTIONS[name]
+            rows = list(measure(bench))
+            met += [row.met for row in rows if row.met is not None]
+            table = markdown_table(HEADER, (row.cells() for row in rows))
+            texts.append("\n\n".join([f"## {title}", *([] if options.quick else [description]), table]))
+            print(texts[-1], end="\n\n", flush=True)
+    verdict = f"{sum(met)} of {len(met)} targets are met."
+    print("These sizes are too small for the targets to mean anything." if options.quick else verdict)
+    if not (options.sections or options.quick or options.cpu):
+        with atomic_path(DOCS / "speed.md") as draft:
+            draft.write_text(_page(texts, verdict), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except db.MissingDependencyError as error:
+        raise SystemExit(str(error)) from None
