@@ -70,7 +70,7 @@ def real_noise(
             raise InputError(
                 f"{matrix_name(layer)} has infinite values. Set them to NaN to treat them as missing."
             )
-        values[:, part], sd[part] = block[rows], _sd(block, matrix.resolution)
+        values[:, part], sd[part] = block[rows], gene_sd(block, matrix.resolution)
     shift = draw_shifts(sd, shifts, share_de, random)
     values[control:] += shift
     group = pd.Categorical(np.repeat(GROUPS, (control, treated)), GROUPS)
@@ -111,7 +111,7 @@ def draw_shifts(
     return shift
 
 
-def _sd(values: FloatArray, resolution: float) -> FloatArray:
+def gene_sd(values: FloatArray, resolution: float = 1e-13) -> FloatArray:
     """Over the values present; 0 where they differ by rounding alone."""
     n = np.count_nonzero(~np.isnan(values), axis=0)
     mean = np.nansum(values, axis=0) / np.maximum(n, 1)

@@ -1,0 +1,142 @@
+"""Data sets without a real difference, and halves with it, made from the samples of one comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from anndata import AnnData
+
+from debridge.bm.noise import gene_sd
+from debridge.bm.validation.question import Question
+from debridge.design.fit import Tested
+from debridge.errors import DesignError
+from debridge.stats.arrays import FloatArray, IntArray
+
+LEAST_TO_SPLIT = 8
+"""A smaller class has too few distinct splits, and groups too unlike the real ones."""
+_ATTEMPTS = 30
+
+
+@dataclass(frozen=True)
+class Split:
+    data: AnnData
+    treated: IntArray
+    """1 for the samples that a spike-in shifts."""
+    sd: FloatArray
+    """Each gene's unit for spike-ins; 0 if it takes none."""
+    key: Hashable
+    """Equal for splits that differ at most in which group is called which."""
+    how: str
+
+
+class NullSplits:
+    """Draws splits of one question. Both making it and drawing raise `DesignError` if there are none."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
+        sides, classes = question.sides, question.classes
+        if question.adjusted and not question.labels:
+            raise DesignError("Signs cannot be flipped in a one-sample design with covariates.")
+        # The levels that make up "rest" differ among themselves, so only the largest stands for it.
+        largest = [np.bincount(classes[sides == side]).argmax() for side in np.unique(sides)]
+        self.rows = np.flatnonzero(np.isin(classes, largest))
+        self.whole = question.tested(self.rows)
+        own = [np.flatnonzero(classes == level) for level in largest]
+        least = max(LEAST_TO_SPLIT, max(rows.size for rows in own) / 2)
+        plain = question.labels and not question.adjusted
+        self.classes = [rows for rows in own if plain and rows.size >= least]
+        self._sds = [gene_sd(np.asarray(question.data.X)[rows]) for rows in self.classes]
+
+    def draw(self, random: np.random.Generator) -> Split:
+        if self.classes:
+            return self._of_one_class(random)
+        for _ in range(_ATTEMPTS):
+            with suppress(DesignError):
+                return self._of_all_but_one(random)
+        raise DesignError("There are too few samples to set one aside and still estimate a variance.")
+
+    def _of_one_class(self, random: np.random.Generator) -> Split:
+        """Two groups in the real groups' proportions."""
+        which = random.integers(len(self.classes))
+        rows = self.classes[which]
+        size = int(np.clip(round(rows.size * self.question.sides.mean()), 2, rows.size - 2))
+        sides = random.permutation((np.arange(rows.size) < size).astype(np.intp))
+        how = "two groups drawn from one real group"
+        return Split(self.question.subset(rows, sides), sides, self._sds[which], _key(rows, sides), how)
+
+    def _of_all_but_one(self, random: np.random.Generator) -> Split:
+        """Set a sample or a pair aside, put its noise in place of the real effect, and relabel the rest.
+
+        The effect with those samples minus that without them is noise alone, independent of the others' residuals.
+        Merely subtracting the effect would leave a direction without noise, and every variance too small.
+        """
+        question, out = self.question, random.choice(self.rows)
+        aside = question.blocks[self.rows] == question.blocks[out] if question.paired else self.rows == out
+        rows = self.rows[~aside]
+        real = question.sides[rows]
+        if question.labels and np.ptp(real) == 0:
+            raise DesignError("A group is gone.")
+        effect, unscaled, _ = _over_all_genes(question.tested(rows), question.data.n_vars)
+        whole_effect, whole_unscaled, sd = _over_all_genes(self.whole, question.data.n_vars)
+        informative = unscaled > whole_unscaled * (1 + 1e-9)
+        if not informative.any():
+            raise DesignError("These samples say nothing about the effect.")
+        gain = np.where(informative, unscaled - whole_unscaled, np.nan)
+        stand_in = (effect - whole_effect) * np.sqrt(unscaled / gain)
+        treated = real if question.labels else np.ones(rows.size, np.intp)
+        values = np.asarray(question.data.X)[rows] - np.outer(treated, effect - stand_in)
+        sd = np.where(informative, sd, 0)
+
+        unit = "pair" if question.paired else "sample"
+        how = f"one {unit} set aside to stand in for the real effect, and the others' "
+        if not question.labels:
+            flips = random.integers(2, size=rows.size)
+            data = question.subset(rows, real, values * (1 - 2 * flips[:, None]))
+            return Split(data, treated, sd, _key(rows, flips), f"{how}signs flipped at random")
+        blocks, sides = question.blocks[rows], np.empty_like(real)
+        sides[np.argsort(blocks, kind="stable")] = real[np.lexsort((random.random(rows.size), blocks))]
+        question.design(rows, sides)
+        place = (
+            ""
+            if not blocks.any()
+            else " within pairs"
+            if question.paired
+            else " within the covariates' levels"
+        )
+        return Split(
+            question.subset(rows, sides, values), sides, sd, _key(rows, sides), f"{how}labels shuffled{place}"
+        )
+
+
+def halves(question: Question, random: np.random.Generator) -> tuple[Hashable, list[AnnData]]:
+    """Two halves under the real labels, with a key. Pairs stay whole; groups and batches are shared out evenly."""
+    sides, blocks, samples = question.sides, question.blocks, np.arange(question.sides.size)
+    units = blocks if question.paired else samples
+    if question.paired:
+        kinds = np.bincount(blocks) * sides.size + np.bincount(blocks, sides)
+    else:
+        kinds = np.unique(np.c_[sides, question.classes, blocks], axis=0, return_inverse=True)[1].ravel()
+    for _ in range(_ATTEMPTS):
+        turn = np.argsort(np.lexsort((random.random(kinds.size), kinds)))
+        half = turn[units] % 2
+        parts = [samples[half == 0], samples[half == 1]]
+        if min(np.bincount(sides[rows], minlength=sides.max() + 1).min() for rows in parts) >= 2:
+            with suppress(DesignError):
+                for rows in parts:
+                    question.design(rows, sides[rows])
+                return _key(samples, half), [question.subset(rows, sides[rows]) for rows in parts]
+    raise DesignError("Each half needs two samples of each group, and a residual degree of freedom.")
+
+
+def _key(rows: IntArray, sides: IntArray) -> Hashable:
+    return rows.tobytes(), (sides == sides[0]).tobytes()
+
+
+def _over_all_genes(tested: Tested, genes: int) -> FloatArray:
+    """The effect, its unscaled variance and the moderated standard deviation, NaN for genes not tested."""
+    table, contrast = np.full((3, genes), np.nan), tested.contrast
+    table[:, tested.genes] = contrast.effect, contrast.unscaled_var, np.sqrt(contrast.moderated_var)
+    return table
