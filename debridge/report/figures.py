@@ -19,15 +19,13 @@ from debridge.report.tables import View
 MOST_COMPARISONS = 6
 
 _OF_LEAD = {
-    "volcano": "Evidence against effect. Selected genes are orange.",
-    "ma": "Effect against mean expression. A cloud that bends away from 0 suggests poor normalisation.",
+    "volcano": "Each gene's effect and the evidence for it. Selected genes are orange.",
+    "ma": "Effects by mean expression. A cloud that bends away from 0 suggests poor normalisation.",
     "pvalue_histogram": "P-values should be flat but for a peak at 0. A slope or a hump means that the model misfits.",
     "top_genes": "The best genes in each sample, before any adjustment. Look for differences that rest on one sample.",
 }
 _OF_METHOD = {
-    "b_stat": {
-        "b_against_m": "The B statistic against the effect, with the genes on which M, t and B disagree."
-    },
+    "b_stat": {"b_against_m": "The B statistic by effect, with the genes on which M, t and B disagree."},
     "bam": {"bam_shrinkage": "BAM's shrinkage plot. Clear genes lie to the right of the hump."},
     "calibrated_bf": {
         "bf_distributions": "The Bayes factor without and with a difference, and the thresholds."

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from debridge import store
@@ -85,7 +86,20 @@ def by_comparison(results: Mapping[str, store.Result]) -> list[View]:
 def gene_tables(adata: AnnData, views: list[View]) -> dict[str, Any]:
     """What report.js draws. Past the size limit, each table keeps its best genes."""
     most_genes = max(200, _MOST_CELLS // sum(len(view.lists) + 4 for view in views))
-    return {"genes": list(map(str, adata.var_names)), "tables": [_table(view, most_genes) for view in views]}
+    names = [("gene", adata.var_names), *_annotation(adata.var)]
+    return {
+        "texts": [
+            {"name": str(name), "values": ["" if pd.isna(x) else str(x) for x in texts]}
+            for name, texts in names
+        ],
+        "tables": [_table(view, most_genes) for view in views],
+    }
+
+
+def _annotation(var: pd.DataFrame) -> list[tuple[Any, pd.Series]]:
+    """The first two columns that name genes, as symbols beside probe ids do: text with many distinct values."""
+    texts = var.select_dtypes(exclude=["number", "bool"])
+    return [(name, values) for name, values in texts.items() if values.nunique() > len(var) / 10][:2]
 
 
 def _table(view: View, most_genes: int) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def test_it_opens_with_the_answer_and_the_table_works(show, alon):
     assert counts == [f"{count:,}" for count in db.get.summary(alon)["selected"]]
     best = db.get.results(alon, "moderated_t")
     assert genes(page) == best["gene"][:25].tolist()
-    assert page.inner_text("#gene-table tbody td:nth-child(3)") == f"{best['effect'][0]:.2f}"
+    assert page.inner_text("#gene-table tbody td:nth-child(4)") == f"{best['effect'][0]:.2f}"
     page.click("#next")
     assert genes(page) == best["gene"][25:50].tolist()
     for ascending in (False, True):
@@ -104,11 +104,14 @@ def test_sixty_thousand_genes_are_all_searchable_with_one_page_in_the_document(s
     adata = make_adata((3, 3), 60_000)
     db.tl.moderated_t(adata, "group")
     db.tl.b_stat(adata, "group")
+    adata.var["symbol"] = [f"SYM{number}" for number in range(60_000, 0, -1)]
     page = show(adata)
     assert page.inner_text("#position") == "1 to 25 of 60,000"
     assert page.locator("#gene-table tr").count() == 26
     page.fill("#search", "g59999")
     assert genes(page) == ["g59999"]
+    page.fill("#search", "sym60000")
+    assert genes(page) == ["g0"]
 
 
 def test_bare_pvalues_and_validation(show):

@@ -23,10 +23,10 @@ function format(value) {
 
 function load() {
   const table = data.tables[byId("comparison").selectedIndex];
-  const names = Array.from(unpack(table.rows, Uint32Array), (row) => data.genes[row]);
+  const genes = Array.from(unpack(table.rows, Uint32Array));
   state.votes = unpack(table.votes, Uint32Array);
   state.columns = [
-    { name: "gene", values: names, text: true, show: String },
+    ...data.texts.map(({ name, values }) => ({ name, values: genes.map((at) => values[at]), text: true, show: String })),
     { name: "lists", about: "how many methods select the gene", values: state.votes, show: String },
     ...table.columns.map((column) => ({
       ...column,
@@ -35,9 +35,9 @@ function load() {
       show: format,
     })),
   ];
-  state.order = names.map((_, row) => row);
+  state.order = genes.map((_, row) => row);
   state.sorted = null;
-  byId("shortened").hidden = names.length === data.genes.length;
+  byId("shortened").hidden = genes.length === data.texts[0].values.length;
   const heading = document.createElement("tr");
   for (const column of state.columns) {
     column.heading = heading.appendChild(document.createElement("th"));
@@ -67,8 +67,9 @@ function sort(column) {
 function filter() {
   const query = byId("search").value.trim().toLowerCase();
   const least = byId("only-selected").checked ? 1 : 0;
-  const names = state.columns[0].values;
-  state.shown = state.order.filter((row) => state.votes[row] >= least && names[row].toLowerCase().includes(query));
+  const texts = state.columns.filter((column) => column.text);
+  const matches = (row) => texts.some(({ values }) => values[row].toLowerCase().includes(query));
+  state.shown = state.order.filter((row) => state.votes[row] >= least && matches(row));
   draw(0);
 }
 
