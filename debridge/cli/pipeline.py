@@ -28,7 +28,7 @@ def run(matrix: Path, sheet: Path | None, reading: dict[str, Any], job: Job, scr
     if job.has_given_values and source.kind in ("text", "xlsx") and not job.has_design:
         reading["bare"] = True
     screen.step(f"Reading {matrix}")
-    adata = db.io.read(matrix, sheet, backed=bool(job.pseudobulk) and source.kind == "h5ad", **reading)
+    adata = db.io.read(matrix, sheet, backed=bool(job.pseudobulk) and source.kind in ("h5ad", "zarr"), **reading)
     adata.uns.pop(_DEMO_MARK, None)
     size = f"{counted(adata.n_obs, 'sample')} x " if adata.n_obs else ""
     names = f" ({listing(adata.obs_names, 6)})" if adata.n_obs else ""

@@ -77,7 +77,7 @@ def read(
     name
         The object to take from an .RData file.
     backed
-        Leave the matrix of an h5ad file on disk.
+        Leave X and the layers of an h5ad file or zarr store on disk.
 
     Returns
     -------
@@ -123,7 +123,7 @@ def _read(source: Source, options: Options, sheet: SampleSheet | None) -> AnnDat
             allow("a text table", *TABLE, "separator", "encoding")
             return _from_text(Text.of(source.name, data, options.separator), options, sheet)
     else:
-        allow(*(("an h5ad file", "backed") if source.kind == "h5ad" else ("a zarr store",)))
+        allow("a stored AnnData", "backed")
         adata = stores.read_store(source, options.backed)
     if sheet is not None:
         join(adata, sheet)

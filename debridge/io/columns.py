@@ -44,15 +44,14 @@ def find_id_column(table: Table, used: list[int]) -> int | None:
     named = [at for at in used if at in table.strings and vocabulary.is_id(names[at])]
     if first in named or first not in table.strings:
         return first if first in named else next(iter(named + wordy), None)
+    if named and len(set(table.strings[first])) < table.lines.size / 2:
+        return named[0]
     if first in wordy:
         return first
     values = table.values[first]
     whole = len(used) > 1 and not (np.isfinite(values) & (values != np.round(values))).any()
     if whole and vocabulary.is_counter(names[first]):
-        counts_rows = (
-            values[0] in (0, 1) and (np.diff(values) == 1).all() and table.strings[first][0] in ("0", "1")
-        )
-        return next(iter(named + wordy), first) if counts_rows else first
+        return next(iter(named + wordy), first) if counts_rows(table, first) else first
     in_series = any(vocabulary.shape(names[first]) == vocabulary.shape(names[at]) for at in used[1:])
     distinct = len(set(table.strings[first])) > 0.9 * values.size
     if not names[first] or (table.has_text(first) and not in_series):
@@ -62,13 +61,28 @@ def find_id_column(table: Table, used: list[int]) -> int | None:
     return max(named or wordy, key=lambda at: len(set(table.strings[at])), default=None)
 
 
+def counts_rows(table: Table, column: int) -> bool:
+    """Whether a column is the row numbers that R and pandas write."""
+    values = table.values[column]
+    padded = column in table.strings and table.strings[column][0] not in ("0", "1")
+    in_order = values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(values.size))
+    return vocabulary.is_counter(table.names[column]) and in_order and not padded
+
+
 def is_bare(table: Table, numeric: list[int]) -> bool:
     """Whether the numbers are results, such as p-values, and not measurements of samples."""
     names = [table.names[at] for at in numeric]
     others = [
         name for name in names if not (vocabulary.describes_genes(name) or vocabulary.may_be_statistic(name))
     ]
-    telling = any(vocabulary.is_statistic(name) or vocabulary.is_pvalue(name) for name in names)
+    # A sample may be called P.
+    letter = any(
+        vocabulary.is_pvalue(table.names[at])
+        and not (table.values[at] < 0).any()
+        and not (table.values[at] > 1).any()
+        for at in numeric
+    )
+    telling = letter or any(map(vocabulary.is_statistic, names))
     return len(names) == 1 or (telling and len(others) < 2)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import unicodedata
 from itertools import islice
 
 from debridge.errors import InputError, quoted, warn
@@ -14,13 +15,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_ALPHABETS = ["cp1251", "cp1253", "cp1255", "cp1256"]
+_EAST_ASIAN = ["cp932", "gbk", "cp949", "cp950"]
 _CONTROLS = bytes(code for code in (*range(32), 127) if code not in b"\t\n")
 _TO_SPACES = bytes.maketrans(_CONTROLS, b" " * len(_CONTROLS))
 _COLOUR = re.compile(rb"\x1b\[[0-9;]{0,20}m")
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}+[\x80-\xff][^\t\n\r,;\"]{0,60}")
 _ESCAPED = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
-_INVISIBLE = ("\ufeff", "\u200b")
+_INVISIBLE = {"\ufeff": b"", "\u200b": b"", "\u00a0": b" "}
 
 
 def refuse_binary(start: bytes, name: str) -> None:
@@ -43,8 +45,10 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
             data.decode()
         except UnicodeDecodeError as error:
             data = _from_code_page(data, name, encoding, error.start)
-        for mark in _INVISIBLE:
-            data = data.replace(mark.encode(), b"")
+        for mark, plain in _INVISIBLE.items():
+            data = data.replace(mark.encode(), plain)
+        # macOS stores an accent apart from its letter.
+        data = unicodedata.normalize("NFC", data.decode()).encode()
     if b"\0" in data and b"\0" * 256 in data:
         raise InputError(
             f"{name} is damaged: part of it is filled with zero bytes. Download or save it again."
@@ -103,7 +107,9 @@ def _guess(words: list[bytes]) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    # The alphabets keep their letters in the top quarter of the bytes; the others use the whole upper half.
+    alphabet = sum(byte >= 0xC0 for byte in sample) > 0.9 * sum(runs)
+    best = from_bytes(sample, cp_isolation=_ALPHABETS if alphabet else _EAST_ASIAN).best()
     return best.encoding if best else "cp1252"
 
 

@@ -32,6 +32,8 @@ class Text:
     separator: str
     first_line: int = 1
     worksheet: bool = False
+    typed: bool = False
+    """The numbers were stored as numbers, so their notation is known."""
 
     @classmethod
     def of(cls, name: str, data: bytes, separator: str | None = None, first_line: int = 1) -> Text:
@@ -42,7 +44,7 @@ class Text:
 
     @property
     def usual_decimal(self) -> str | None:
-        return "." if self.worksheet else {",": ".", ";": ","}.get(self.separator)
+        return "." if self.typed else {",": ".", ";": ","}.get(self.separator)
 
     def place(self, line: int) -> str:
         return f"{'row' if self.worksheet else 'line'} {line:,} of {self.name}"

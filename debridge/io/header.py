@@ -51,11 +51,15 @@ def find_header(text: Text, header_row: int | None, label_rows: int | None = Non
             if not _numbered_header(rows[0][1], body, width, numeric):
                 return _no_header(text, rows[0], width, numeric)
             start = 1
-        at = max(range(start), key=lambda at: (len({*rows[at][1], ""}), at))
+        at = max(range(start), key=lambda at: (len({*rows[at][1], ""}), vocabulary.is_id(rows[at][1][0]), at))
         for line, row in rows[:at]:
-            if len(row) > 2 and sum(map(bool, row)) >= len(numeric) > 1 and not row[0].startswith("#"):
+            if (
+                len(row) > 2
+                and sum(map(bool, row)) >= max(2, len(numeric) - 1)
+                and not row[0].startswith("#")
+            ):
                 warn(
-                    f"The header is taken from {text.place(rows[at][0])}, and the row above it is skipped. "
+                    f"The header is taken from {text.place(rows[at][0])}, and a row above it is skipped. "
                     f"If that row names the columns, give header_row={line}."
                 )
     else:
@@ -67,7 +71,7 @@ def find_header(text: Text, header_row: int | None, label_rows: int | None = Non
             start -= 1
         names = _align(text, rows[at], [row for _, row in rows[start:] if len(row) == width], numeric)
     else:
-        names = rows[0][1]
+        names = rows[0][1][: max((at + 1 for at, name in enumerate(rows[0][1]) if name), default=1)]
     labels = [(row + [""] * len(names))[: len(names)] for _, row in rows[at + 1 : start]]
     return Header(names, labels, rows[:start][-1][0])
 
@@ -106,7 +110,8 @@ def _holds_values(row: list[str], width: int, numeric: list[int]) -> bool:
     if is_comment("\x1f".join(row).encode(), width):
         return False
     judged = [row[column] for column in numeric if column < len(row)]
-    return sum(map(looks_numeric, judged)) > sum(map(_is_text, judged))
+    numbers = list(filter(looks_numeric, judged))
+    return len(numbers) > sum(map(_is_text, judged)) or not all(map(str.isdigit, numbers))
 
 
 def _numbered_header(row: list[str], body: list[list[str]], width: int, numeric: list[int]) -> bool:
@@ -133,10 +138,10 @@ def _no_header(text: Text, first: Row, width: int, numeric: list[int]) -> Header
 def _align(text: Text, header: Row, body: list[list[str]], numeric: list[int]) -> list[str]:
     """One name for each column. R leaves out the name of the first, and a spreadsheet then pads the far end."""
     line, names = header[0], [header[1][0].lstrip("# ") or header[1][0], *header[1][1:]]
-    if not body:
+    if not any(names) or not any(map(any, body)):
         return names
     used = [column for column, entries in enumerate(zip(*body, strict=True)) if any(entries)]
-    first, width = used[0], used[-1] + 1
+    first, width = min(used[0], next(at for at, name in enumerate(names) if name)), used[-1] + 1
     named = max(column + 1 for column, name in enumerate(names) if name)
     if named == width - 1 and names[first]:
         if len(names) == named or (first not in numeric and not vocabulary.is_id(names[first])):

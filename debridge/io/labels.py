@@ -38,10 +38,15 @@ def typed(name: str, cells: Sequence[str], usual_decimal: str | None = ".") -> n
     if coded or vocabulary.is_id(name) or not any(map(looks_numeric, distinct)):
         return as_text(cells)
     try:
-        values, is_text = find_notation(distinct, usual_decimal, "").numbers(np.array(cells, object))
+        values, is_text = find_notation([distinct], usual_decimal, "").numbers(np.array(cells, object))
     except InputError:
         return as_text(cells)
     present = values[~np.isnan(values)]
+    if 0 < is_text.mean() < 0.25 and np.unique(present).size > 2:
+        warn(
+            f"Column {quoted(name)} is read as labels, not as numbers, because it has "
+            f"{listing(dict.fromkeys(np.array(cells, object)[is_text]), 3)}. If it is a measurement, correct that."
+        )
     if is_text.any() or not (np.abs(present) < 2**53).all():
         return as_text(cells)
     # 1.1 and 1.10 are two labels, but 2 and 2.0 are one dose. Beside doses, "none" is a label too.
@@ -64,10 +69,10 @@ def point_out_lookalikes(obs: pd.DataFrame) -> None:
         levels = column.dropna().unique()
         spellings = defaultdict(list)
         for level in levels if len(levels) <= _MOST_GROUPS else ():
-            spellings[folded(str(level))].append(level)
+            spellings[folded(str(level)).rstrip(".,;")].append(level)
         alike = [listing(group) for group in spellings.values() if len(group) > 1]
         if alike:
             warn(
-                f"Column {quoted(name)} has labels that differ only in case or spaces: {'; '.join(alike[:5])}. "
-                "They count as different groups. If they are one, correct the spelling."
+                f"Column {quoted(name)} has labels that differ only in case, spaces or a final stop: "
+                f"{'; '.join(alike[:5])}. They count as different groups. If they are one, correct the spelling."
             )

@@ -16,7 +16,7 @@ from debridge.io.ids import make_unique
 from debridge.io.options import Options
 from debridge.io.sample_sheet import SampleSheet, join
 from debridge.io.table import Table
-from debridge.stats.arrays import FloatArray, IntArray
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
 _TALLY = re.compile(
     r"__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)|"
@@ -36,6 +36,8 @@ def from_table(table: Table, options: Options, sheet: SampleSheet | None) -> Ann
         ids = columns.find_id_column(table, used)
     else:
         ids = table.position(options.id_column, "id_column")
+    if used[0] != ids and len(used) > 2 and not table.names[used[0]] and columns.counts_rows(table, used[0]):
+        used = used[1:]
     rest = [at for at in used if at != ids]
     free = [at for at in rest if at not in given]
     numeric = [at for at in free if not columns.is_wordy(table, at)]
@@ -47,6 +49,11 @@ def from_table(table: Table, options: Options, sheet: SampleSheet | None) -> Ann
             ids, free = _reconsider_ids(table, ids, free, sheet)
         measured = _in_sheet(table, free, numeric, sheet)
     else:
+        if in_rows and (
+            empty := [at for at in numeric if np.isnan(table.values[at]).all() and not table.has_text(at)]
+        ):
+            warn(f"Left out the empty {listing(table.names[at] for at in empty)} of {table.text.name}.")
+            numeric = sorted(set(numeric) - set(empty))
         if options.annotation is None:
             aside = set(columns.guess_annotation(table, numeric, in_rows))
             numeric = [at for at in numeric if at not in aside]
@@ -80,15 +87,19 @@ def assemble(
     table: Table, ids: int | None, annotation: Sequence[int], measured: list[int], genes_in_rows: bool = True
 ) -> AnnData:
     table.refuse_text(measured)
-    names = _row_names(table, ids, quiet=not measured)
     values = table.values[measured]
-    rows = _without_summaries(table, names, values)
+    blank = np.zeros(table.lines.size, bool)
+    if ids is not None and (unnamed := table.strings[ids] == "").any():
+        blank[unnamed] = np.isnan(table.values[:, unnamed]).all(axis=0)
+    names = _row_names(table, ids, blank, quiet=not measured)
+    rows = _without_summaries(table, names, values, blank)
     if rows.size < len(names):
         values = values[:, rows]
     kept = [(columns.title(table, at), _annotation(table, at, rows, genes_in_rows)) for at in annotation]
     of_rows = labels.frame(kept, [names[row] for row in rows])
     label_rows = [
-        (row[ids or 0] or "label", labels.typed("", [row[at] for at in measured])) for row in table.labels
+        (row[ids or 0] or "label", labels.typed(row[ids or 0], [row[at] for at in measured]))
+        for row in table.labels
     ]
     of_columns = labels.frame(label_rows, [columns.title(table, at) for at in measured])
     obs, var = (of_columns, of_rows) if genes_in_rows else (of_rows, of_columns)
@@ -156,7 +167,7 @@ def _in_sheet(table: Table, free: list[int], numeric: list[int], sheet: SampleSh
     return measured
 
 
-def _row_names(table: Table, ids: int | None, quiet: bool) -> list[str]:
+def _row_names(table: Table, ids: int | None, blank: BoolArray, quiet: bool) -> list[str]:
     if ids is None:
         if not quiet:
             warn(
@@ -164,7 +175,7 @@ def _row_names(table: Table, ids: int | None, quiet: bool) -> list[str]:
             )
         return [str(row + 1) for row in range(table.lines.size)]
     names = table.strings[ids]
-    if (empty := np.flatnonzero(names == "")).size:
+    if (empty := np.flatnonzero((names == "") & ~blank)).size:
         warn(
             f"Column {quoted(columns.title(table, ids))} has no id for {counted(empty.size, 'row')}, first on "
             f"{table.text.place(table.lines[empty[0]])}. Such rows are named like 'row {table.lines[empty[0]]}'. "
@@ -173,7 +184,7 @@ def _row_names(table: Table, ids: int | None, quiet: bool) -> list[str]:
     return [name or f"row {line}" for name, line in zip(names, table.lines, strict=True)]
 
 
-def _without_summaries(table: Table, names: list[str], values: FloatArray) -> IntArray:
+def _without_summaries(table: Table, names: list[str], values: FloatArray, blank: BoolArray) -> IntArray:
     """The rows that are not a counting program's tallies or a spreadsheet's totals."""
     summary = np.array([_TALLY.fullmatch(name) is not None for name in names])
     for row in range(max(1, len(names) - 3), len(names)):
@@ -183,15 +194,15 @@ def _without_summaries(table: Table, names: list[str], values: FloatArray) -> In
             summary[-1] |= np.allclose(
                 np.nansum(values[:20, :-1], axis=1), values[:20, -1], rtol=1e-6, atol=0
             )
-    if summary.all():
-        raise InputError(f"{table.text.name} has only rows of totals.")
+    if (summary | blank).all():
+        raise InputError(f"{table.text.name} has no rows of values, other than totals.")
     if summary.any():
         found = np.flatnonzero(summary)
         warn(
             f"Left out {counted(found.size, 'row')} of totals, first on {table.text.place(table.lines[found[0]])}: "
             f"{listing(names[row] for row in found)}."
         )
-    return np.flatnonzero(~summary)
+    return np.flatnonzero(~summary & ~blank)
 
 
 def _annotation(table: Table, column: int, rows: IntArray, of_genes: bool) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,7 +41,12 @@ def is_missing(cell: str) -> bool:
 
 def looks_numeric(cell: str) -> bool:
     """Whether someone meant a number, in whatever notation."""
-    return len(cell) < _LONGEST and _NUMBER_LIKE.fullmatch(cell) is not None
+    return len(cell) < _LONGEST and _NUMBER_LIKE.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
+
+
+def is_ambiguous(cell: str) -> bool:
+    """1.234 and 1,234 may each be about one, or about a thousand."""
+    return _EITHER.fullmatch(cell) is not None
 
 
 @dataclass(frozen=True)
@@ -80,24 +85,28 @@ class Notation:
 
 
 def find_notation(
-    cells: Iterable[str], usual: str | None, name: str, missing: tuple[str, ...] = ()
+    columns: Iterable[Sequence[str]], usual: str | None, name: str, missing: tuple[str, ...] = ()
 ) -> Notation:
-    """The notation that `cells` show. `usual` is the decimal mark that the file's separator suggests, if any."""
-    votes, grouped, either, small, large = {".": 0, ",": 0}, False, [], 0, 0
-    for cell in filter(looks_numeric, cells):
-        marks = re.findall("[.,]", cell)
-        if not marks:
-            digits = len(cell.lstrip("+-0"))
-            small, large = small + (0 < digits <= 3), large + (digits > 3)
-        elif _EITHER.fullmatch(cell):
-            either.append(cell)
-        elif len(marks) == 1:
-            votes[marks[0]] += 1
-        else:
-            for mark in votes:
+    """The notation that these cells show. `usual` is the decimal mark that the file's separator suggests, if any."""
+    votes, grouped = {".": 0, ",": 0}, False
+    either: list[str] = []
+    digits: list[int] = []
+    for column in columns:
+        numbers = list(filter(looks_numeric, column))
+        for cell in numbers:
+            marks = re.findall("[.,]", cell)
+            if len(marks) == 1 and not is_ambiguous(cell):
+                votes[marks[0]] += 1
+            for mark in votes if len(marks) > 1 else ():
                 if _GROUPED[mark].fullmatch(cell):
                     votes[mark] += 1
                     grouped = True
+        if unclear := list(filter(is_ambiguous, numbers)):
+            either += unclear
+            digits += [len(cell.lstrip("0")) for cell in numbers if cell.isdigit()]
+    # Counts with thousands separators stand beside whole numbers of up to three digits, and never of more.
+    large = max(digits, default=0) > 3
+    like_counts = any(digits) and not large
     if any(votes.values()):
         decimal = max(votes, key=votes.__getitem__)
         # One "1,234" among values such as 1.31 is a slip of the keyboard, and not a thousand.
@@ -106,7 +115,6 @@ def find_notation(
     if not either:
         return Notation(".", False, missing)
     mark = "," if "," in either[0] else "."
-    like_counts = small > 0 and not large
     if len({cell[-4] for cell in either}) == 1:
         if mark == "." and (usual == "." or not like_counts):
             return Notation(".", False, missing)

@@ -11,14 +11,13 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge.errors import InputError, counted, listing, quoted, warn
-from debridge.io import labels, limits, vocabulary, xlsx
-from debridge.io.delimited import Text, cells, usual_width
+from debridge.io import labels, vocabulary
+from debridge.io.delimited import Text
 from debridge.io.ids import unique
 from debridge.io.matching import Match, match
 from debridge.io.options import Options
+from debridge.io.sheet_file import sheet_columns, sheet_text
 from debridge.io.source import Source
-
-_MOST_COLUMNS = 2000
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,8 @@ class SampleSheet:
     table: pd.DataFrame
     keys: dict[str, list[str]]
     """The columns that may hold the samples' names, as text."""
+    text: Text | None = None
+    """The file, if `table` still holds its text. Only the rows that match decide a column's type."""
 
     def best(self, names: Sequence[str]) -> tuple[str, Match]:
         """The column that names most of `names`. Of two that name as many, the one whose title says so."""
@@ -70,13 +71,19 @@ class SampleSheet:
             )
         return rows
 
-    def annotation(self, names: Sequence[str], rows: np.ndarray) -> pd.DataFrame:
-        """The sheet's rows in the order of `names`, empty where `rows` is -1."""
+    def annotation(self, names: Sequence[str], rows: np.ndarray, key: str) -> pd.DataFrame:
+        """The sheet's rows in the order of `names`, empty where `rows` is -1, without the column `key`."""
         table = self.table.reset_index(drop=True).reindex(rows).set_axis(pd.Index(names))
+        if self.text is not None:
+            texts = {str(name): column.fillna("").tolist() for name, column in table.items() if name != key}
+            decimal = self.text.usual_decimal
+            return labels.frame(
+                ((name, labels.typed(name, cells, decimal)) for name, cells in texts.items()), names
+            )
         for name, column in table.items():
             if column.dtype == object and column.dropna().map(type).isin([bool]).all():
                 table[name] = column.astype("boolean")
-        return table.dropna(axis=1, how="all")
+        return table.drop(columns=key, errors="ignore").dropna(axis=1, how="all")
 
     @staticmethod
     def _rows(key: list[str], found: Match) -> np.ndarray:
@@ -96,26 +103,27 @@ class SampleSheet:
 
 
 def read_sample_sheet(samples: Any, options: Options, matrix: Source) -> SampleSheet:
+    text = None
     if isinstance(samples, pd.DataFrame):
         name, table = "the sample sheet", samples.set_axis(unique([*map(str, samples.columns)]), axis=1)
         keys = {} if isinstance(samples.index, pd.RangeIndex) else {"": _as_names(samples.index)}
         keys |= {column: _as_names(table[column]) for column in table.columns}
     else:
-        text = _text(Source.at(samples), options, matrix)
-        name, (header, columns) = text.name, _columns(text)
+        text = sheet_text(Source.at(samples), options, matrix)
+        name, (header, columns) = text.name, sheet_columns(text)
         titles = unique([title or f"column {at + 1}" for at, title in enumerate(header)])
         keys = {title: list(column) for title, column in zip(titles, columns, strict=True) if any(column)}
-        typed = ((title, labels.typed(title, column, text.usual_decimal)) for title, column in keys.items())
-        table = labels.frame(typed, pd.RangeIndex(len(columns[0])))
+        table = pd.DataFrame(keys, dtype=object)
     if options.sample_column is not None:
         if options.sample_column not in keys:
             raise InputError(
-                f"sample_column={quoted(options.sample_column)} is not a column of {name}, which has {listing(keys, 20)}."
+                f"sample_column={quoted(options.sample_column)} is not a column of {name}, "
+                f"which has {listing(keys, 20)}."
             )
         keys = {options.sample_column: keys[options.sample_column]}
     if not keys or not len(table):
         raise InputError(f"There are no samples in {name}.")
-    return SampleSheet(name, table, keys)
+    return SampleSheet(name, table, keys, text)
 
 
 def join(adata: AnnData, sheet: SampleSheet) -> None:
@@ -141,7 +149,7 @@ def join(adata: AnnData, sheet: SampleSheet) -> None:
         warn(
             f"The rows of {sheet.name} were matched to the column {quoted(by)}, not to the samples' own names."
         )
-    added = sheet.annotation(list(names), rows).drop(columns=column, errors="ignore")
+    added = sheet.annotation(list(names), rows, column)
     added = added.iloc[codes].set_axis(adata.obs_names)
     shared = [name for name in added.columns if name in adata.obs.columns]
     if changed := [name for name in shared if _as_names(added[name]) != _as_names(adata.obs[name])]:
@@ -155,73 +163,3 @@ def _as_names(values: pd.Series | pd.Index) -> list[str]:
         str(int(name) if isinstance(name, float) and name.is_integer() else name).strip() for name in distinct
     ]
     return np.array([*names, ""], object)[codes].tolist()
-
-
-def _text(source: Source, options: Options, matrix: Source) -> Text:
-    if source.kind == "xlsx":
-        return xlsx.sample_worksheet(source, options, source.path.samefile(matrix.path))
-    if source.kind != "text":
-        raise InputError(f"The sample sheet {source.name} must be a text table or an xlsx workbook.")
-    if options.samples_worksheet is not None:
-        raise InputError(f"The option 'samples_worksheet' has no meaning for {source.name}, a text file.")
-    return Text.of(source.name, source.text(options.encoding, limits.SAMPLE_SHEET_BYTES))
-
-
-def _columns(text: Text) -> tuple[list[str], list[tuple[str, ...]]]:
-    """The header, which is the first row that fills the table's width, and the columns under it."""
-    rows = [(line, record, cells(record)) for line, record in text.records()]
-    plain = [row for _, _, row in rows if not row[0].startswith("#")]
-    if len(rows) < 2 or not plain:
-        raise InputError(f"There are no samples in {text.name}. It should have a header and a row for each.")
-    filled = usual_width([sum(map(bool, row)) for row in plain])
-    width = usual_width([len(row) for row in plain])
-    limits.check(text.name, width, _MOST_COLUMNS, "columns, for a sample sheet")
-    rows = [entry for entry in rows if not entry[2][0].startswith("#") or len(entry[2]) == width > 1]
-    start = next(
-        (at for at, (_, _, row) in enumerate(rows[:-1]) if _is_header(row, rows[at + 1][2], filled)), 0
-    )
-    header, body = rows[start][2], [entry for entry in rows[start + 1 :] if not entry[2][0].startswith("# ")]
-    header = [header[0].lstrip("# "), *header[1:]]
-    if len(header) == width - 1 and any(len(row) == width and row[-1] for _, _, row in body):
-        header = ["", *header]
-    limits.check(text.name, len(header), _MOST_COLUMNS, "columns, for a sample sheet")
-    limits.check(text.name, len(header) * len(body), limits.WORKSHEET_CELLS, "cells")
-    for line, _, row in body:
-        if any(row[len(header) :]):
-            raise InputError(
-                f"There are {len(row):,} cells on {text.place(line)}, but the header has {len(header):,}. "
-                "Name every column, and put text that holds the separator in quotes."
-            )
-    if not body:
-        raise InputError(f"There are no samples in {text.name}. It should have a header and a row for each.")
-    if short := [line for line, _, row in body if 1 < len(row) < width]:
-        warn(f"Cells are missing on {text.place(short[0])}. They are taken to be the last ones, and empty.")
-    padded = [(record.decode().split("\x1f") + [""] * len(header))[: len(header)] for _, record, _ in body]
-    columns = list(zip(*padded, strict=True))
-    for title, column in zip(header, columns, strict=True):
-        _point_out_spaces(text, title, column)
-    return header, [tuple(cell.strip() for cell in column) for column in columns]
-
-
-def _is_header(row: list[str], following: list[str], filled: int) -> bool:
-    """A title has fewer cells than the rows. So has R's header, which leaves the names' column unnamed."""
-    distinct = len(set(row) - {""})
-    if distinct >= filled:
-        return True
-    unnamed_first = not row[0] or len(row) == len(following) - 1
-    next_is_header = any(vocabulary.is_id(cell) for cell in following)
-    return (
-        distinct == filled - 1
-        and unnamed_first
-        and sum(map(bool, following)) >= filled
-        and not next_is_header
-    )
-
-
-def _point_out_spaces(text: Text, title: str, column: tuple[str, ...]) -> None:
-    distinct = set(column)
-    if padded := sorted(cell for cell in distinct if cell.strip() and cell != cell.strip() in distinct):
-        warn(
-            f"Column {quoted(title)} of {text.name} has labels with stray spaces, which were removed: "
-            f"{listing(padded, 5)}."
-        )

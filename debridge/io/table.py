@@ -54,6 +54,8 @@ class Table:
             row = int(self.is_text[column].argmax())
             cell, name = self.strings[column][row], quoted(self.names[column])
             advice = f"Correct it or, if it stands for a missing value, give missing={quoted(cell[:60])}."
+            if looks_numeric(cell):
+                advice = "Write it as a plain number, such as -1.5."
             for mark in ".,":
                 if Notation(mark, grouped=True).number(cell) is not None:
                     advice = f"Use one decimal mark throughout, or give decimal={quoted(mark)}."
@@ -75,12 +77,12 @@ def read_table(text: Text, options: Options, label_rows: int | None = None, ragg
         zip(*(cells(record) for record in records[:: min(step, len(records) // 3 + 1)]), strict=True)
     )
     wordy = {at for at, column in enumerate(sample) if any(map(_must_stay_text, column[:50]))}
-    ids = {at for at, name in enumerate(names) if vocabulary.is_id(name) or name == options.id_column}
+    chosen = None if options.id_column is None else str(options.id_column).strip().casefold()
+    ids = {at for at, name in enumerate(names) if vocabulary.is_id(name) or name.casefold() == chosen}
     ids.add(next((at for at, column in enumerate(sample) if any(column)), 0))
     if options.decimal is None:
         judged = [column for at, column in enumerate(sample) if at not in ids and _mostly_numbers(column)]
-        shown = (cell for column in judged or sample for cell in column)
-        notation = find_notation(shown, text.usual_decimal, text.name, options.missing)
+        notation = find_notation(judged or sample, text.usual_decimal, text.name, options.missing)
     else:
         notation = Notation(options.decimal, True, options.missing)
     body = b"\n".join(records)

@@ -12,6 +12,7 @@ from typing import Any
 from debridge.errors import InputError, listing, quoted, warn
 from debridge.io import decoding, limits
 from debridge.io.delimited import Text
+from debridge.io.numbers import is_ambiguous
 from debridge.io.options import Options
 from debridge.io.source import Source, reading
 
@@ -143,7 +144,10 @@ def _as_text(source: Source, sheet: Any) -> Text:
                 row[left] = rows[top][left]
     data = "".join("\t".join(map(_cell, row[sheet.start[1] :])) + "\n" for row in rows[first:]).encode()
     name = f"{source.name} (worksheet {quoted(sheet.name)})"
-    return Text(name, decoding.to_utf8(data, name, None), "\t", first + 1, worksheet=True)
+    typed = not any(
+        isinstance(value, str) and is_ambiguous(value) for row in rows[first:][:2000] for value in row
+    )
+    return Text(name, decoding.to_utf8(data, name, None), "\t", first + 1, worksheet=True, typed=typed)
 
 
 def _cell(value: Any) -> str:

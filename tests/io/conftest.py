@@ -1,0 +1,34 @@
+import warnings
+
+import pytest
+
+import debridge as db
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+@pytest.fixture
+def read(save):
+    """Read text or bytes as a file. Any warning fails the test unless `warns` has a part of it."""
+
+    def read(content, sheet=None, *, warns=(), **options):
+        expected = [warns] if isinstance(warns, str) else list(warns)
+        path = save(content) if isinstance(content, str | bytes) else content
+        sheet = save(sheet, "sheet.csv") if isinstance(sheet, str | bytes) else sheet
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            adata = db.io.read(path, sheet, **options)
+        messages = [str(entry.message) for entry in caught if entry.category is not ResourceWarning]
+        assert [text for text in messages if not any(part in text for part in expected)] == []
+        assert [part for part in expected if not any(part in text for text in messages)] == []
+        return adata
+
+    return read
