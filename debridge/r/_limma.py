@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.fit import LOG_CPM_KEY, Fit
+from debridge.design.fit import Fit
+from debridge.design.marks import holds_log_cpm
 from debridge.design.matrix import matrix_name
 from debridge.errors import DesignError, InputError, listing, quoted
 from debridge.r import session
@@ -128,7 +129,7 @@ def _check_counts(adata: AnnData, layer: str | None, fit: Fit, values: FloatArra
         problem = "has missing values"
     elif values.min() < 0:
         problem = "has negative values"
-    elif (layer is None and LOG_CPM_KEY in adata.uns) or (values.max() < 30 and (values % 1).any()):
+    elif (layer is None and holds_log_cpm(adata)) or (values.max() < 30 and (values % 1).any()):
         problem = "is on a log scale"
     if problem:
         raise InputError(

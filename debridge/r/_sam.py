@@ -104,6 +104,11 @@ def sam(
             permutations=permutations,
             seed=seed,
         )
+        if reply is None:
+            raise DesignError(
+                f"SAM's d is infinite for {comparison}: some genes do not vary within the classes, and samr adds "
+                "nothing to their spread (s0 = 0). Filter out the genes with few distinct values."
+            )
         d, q = reply["d"].values, np.minimum(reply["q"].values, 1)
         fields = {"mean": mean[kept], "score": np.abs(d), "selected": q <= alpha, "d": d, "adj_pvalue": q}
         if not several:

@@ -6,8 +6,10 @@ R is started through rpy2. Where Python itself runs inside R, the R package lend
 from __future__ import annotations
 
 import logging
+import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -17,6 +19,8 @@ from typing import Any
 
 from debridge.errors import DebridgeError, InputError, MissingDependencyError, warn
 from debridge.r import requirements, wire
+
+_LIBRARY_PATHS = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
 
 _lock = threading.RLock()
 _host: Callable[[bytearray], Any] | None = None
@@ -48,7 +52,7 @@ def call(function: str, /, *, live: Any = None, **arguments: Any) -> Any:
 
 def make(function: str, /, **arguments: Any) -> Any:
     """As `call`, but the value stays in R, and an rpy2 object stands for it."""
-    return _embedded(wire.dumps({"name": function, "arguments": arguments, "keep": True}), None)[1]
+    return _embedded(wire.dumps({"name": function, "arguments": arguments, "keep": True}), keep=True)[1]
 
 
 def require(*packages: str) -> dict[str, str]:
@@ -63,7 +67,7 @@ def start() -> None:
         _server()
 
 
-def _embedded(request: bytearray, live: Any) -> tuple[Any, Any]:
+def _embedded(request: bytearray, live: Any = None, keep: bool = False) -> tuple[Any, Any]:
     with _lock:
         serve = _server()
         from rpy2 import rinterface
@@ -73,7 +77,11 @@ def _embedded(request: bytearray, live: Any) -> tuple[Any, Any]:
         raw = rinterface.ByteSexpVector.from_memoryview(memoryview(request))
         # In a list, so that a call or a symbol is passed and not evaluated.
         reply, kept = serve(raw, rinterface.ListSexpVector([] if live is None else [live]))
-        return _unpack(rinterface.vector_memoryview(reply, "char", "B")), kept
+        try:
+            return _unpack(rinterface.vector_memoryview(reply, "char", "B")), kept if keep else None
+        finally:
+            # Releasing an R object calls R, which must not happen while another thread is inside it.
+            del raw, reply, kept
 
 
 def _unpack(data: Any) -> Any:
@@ -99,14 +107,17 @@ def _server() -> Any:
     if requirements.rscript() is None or find_spec("rpy2") is None:
         raise requirements.missing_runtime()
     try:
-        with _silenced(logging.getLogger("rpy2")):
+        with _discreet_start():
             from rpy2 import rinterface
             from rpy2.rinterface_lib import embedded
 
             if not embedded.isinitialized():
                 # A .RData that happens to lie in the working folder is none of our business.
                 embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
-                rinterface.initr()
+                with warnings.catch_warnings():
+                    # R installs no signal handlers under rpy2, so the thread makes no difference.
+                    warnings.filterwarnings("ignore", "R is not initialized by the main thread")
+                    rinterface.initr()
     except Exception as error:
         raise requirements.broken_runtime(error) from error
     base = rinterface.baseenv
@@ -117,10 +128,20 @@ def _server() -> Any:
 
 
 @contextmanager
-def _silenced(logger: logging.Logger) -> Iterator[None]:
-    level = logger.level
+def _discreet_start() -> Iterator[None]:
+    """Keep rpy2 from logging, and from passing R's library path on to child processes.
+
+    That path puts the system's libraries first, so another Python would load the wrong libpython.
+    """
+    logger = logging.getLogger("rpy2")
+    level, paths = logger.level, {name: os.environ.get(name) for name in _LIBRARY_PATHS}
     logger.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
         logger.setLevel(level)
+        for name, value in paths.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

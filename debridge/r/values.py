@@ -6,6 +6,7 @@ What comes from R takes a form that anndata can write: a list is a dict, and tex
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -140,20 +141,21 @@ def _array_to_r(array: Any, place: str, ledger: Ledger) -> Vector:
 
 def _list_to_r(mapping: Mapping[Any, Any], place: str, ledger: Ledger) -> Vector:
     hint = ledger.hint(place)
+    former = dict(zip(hint.get("keys", ()), hint.get("names") or repeat(""), strict=False))
     # A file may return the keys in another order.
-    keys = hint["keys"] if set(hint.get("keys", ())) == set(mapping) and "keys" in hint else list(mapping)
+    keys = list(dict.fromkeys([*(key for key in former if key in mapping), *mapping]))
     labels = ledger.labels(keys, f"{place}.keys", reserved=("",))
-    entries = {
-        label: to_r(mapping[key], inside(place, label), ledger)
-        for key, label in zip(keys, labels, strict=True)
-    }
-    entries = {label: entry for label, entry in entries.items() if entry is not _UNHELD}
-    result = Vector("list", list(entries.values()), {"names": text(entries)})
-    if hint.get("keys") == list(entries):
-        result.attributes = {} if hint["names"] is None else {"names": text(hint["names"])}
+    entries = {}
+    for key, label in zip(keys, labels, strict=True):
+        if (entry := to_r(mapping[key], inside(place, label), ledger)) is not _UNHELD:
+            entries[label] = entry
+    names = [former.get(label, label) for label in entries]
+    unnamed = "keys" in hint and hint["names"] is None and not any(names)
+    result = Vector("list", list(entries.values()), {} if unnamed else {"names": text(names)})
+    if (kind := hint.get("type", "list")) != "list":
         parts: list[Any] = [vector(entry) for entry in result.values]
-        if all(part and part.type == hint["type"] != "list" and len(part.values) == 1 for part in parts):
-            result.type, result.values = hint["type"], [part.values[0] for part in parts]
+        if all(part and part.type == kind and len(part.values) == 1 for part in parts):
+            result.type, result.values = kind, [part.values[0] for part in parts]
     return result
 
 

@@ -27,6 +27,7 @@ run_limma <- function(values, design, contrasts, refits, trend, robust, voom) {
   ), as.double)
 }
 
+# NULL where a statistic is infinite, on which samr would stop with an obscure error.
 run_sam <- function(values, labels, type, permutations, seed) {
   # samr would impute too, but impute.knn resets the generator, after which `seed` would have no effect.
   start_generator(seed)
@@ -34,6 +35,9 @@ run_sam <- function(values, labels, type, permutations, seed) {
   start_generator(seed)
   data <- list(x = values, y = labels, logged2 = TRUE)
   fit <- samr::samr(data, resp.type = type, nperms = permutations)
+  if (!all(is.finite(c(fit$tt, fit$evo)))) {
+    return(NULL)
+  }
   deltas <- samr::samr.compute.delta.table(fit)
   genes <- samr::samr.compute.siggenes.table(fit, 0, data, deltas, all.genes = TRUE)
   table <- rbind(genes$genes.up, genes$genes.lo)

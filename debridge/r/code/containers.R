@@ -54,7 +54,7 @@ remaining_uns <- function(parts, placed) {
     if (!length(uns$bioconductor)) uns$bioconductor <- NULL
   }
   uns[[notes_name]] <- parts$notes
-  if (length(uns)) uns else list()
+  if (any(nzchar(names(uns)))) uns else unname(uns)
 }
 
 info_of <- function(parts) if (is.list(parts$uns[["bioconductor"]])) parts$uns[["bioconductor"]] else list()

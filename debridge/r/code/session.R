@@ -50,6 +50,8 @@ unseen <- function(code) {
       rm(".Random.seed", envir = globalenv())
     } else {
       assign(".Random.seed", seed, envir = globalenv())
+      # This reloads the generator's own copy, which reticulate writes over the variable on its way out.
+      RNGkind()
     }
   })
   code

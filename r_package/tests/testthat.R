@@ -1,0 +1,4 @@
+library(testthat)
+library(debridge)
+
+test_check("debridge")
