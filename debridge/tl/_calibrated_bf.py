@@ -23,6 +23,8 @@ from debridge.tl.bf_history import History
 from debridge.tl.bf_prior import GivenPrior
 from debridge.tl.call import Call, Outcome
 
+_MOSTLY_ZERO_GENES = 0.1
+
 
 def calibrated_bf(
     adata: AnnData,
@@ -107,7 +109,8 @@ def calibrated_bf(
     def analyse(fit: Fit) -> Iterator[Outcome]:
         if model == "gamma":
             bf_options.refuse_non_positive(adata, fit, layer)
-        settings = models.Settings(model, given_prior.two_sided, fit.trend, draws, seed)
+        mostly_zero = bool(fit.mostly_zero.mean() > _MOSTLY_ZERO_GENES)
+        settings = models.Settings(model, given_prior.two_sided, fit.trend, draws, seed, mostly_zero)
         for tested in fit.contrasts():
             contrast, own_rule = tested.contrast, replace(base_rule, guide_genes=length_of(tested.comparison))
             given = ({} if history is None else history.prior(tested, model, fit.trend)) | given_prior.of(
@@ -154,15 +157,15 @@ def _fields(
 
 
 def _typical_gene(calibration: Calibration, selection: rules.Selection, contrast: Contrast) -> dict[str, Any]:
-    """The distributions of BF01 for the gene whose equal-error value is the median, so that they can be drawn."""
-    equal = rules.at_score(calibration, 0)
-    gene = int(np.argpartition(equal.log_bf, equal.log_bf.size // 2)[equal.log_bf.size // 2])
+    """The distributions of BF01 for the gene with the median calibration value, so that they can be drawn."""
+    values = rules.at_score(calibration, 0).log_bf if selection.prior_de is None else selection.log_threshold
+    gene = int(np.argpartition(values, values.size // 2)[values.size // 2])
     curve = calibration.curve(gene)
     return {
         "log_bf": curve.log_bf,
         "type_i_error": np.exp(curve.log_type_i),
         "type_ii_error": np.exp(curve.log_type_ii),
         "log_threshold": selection.log_threshold[gene],
-        "log_equal_error_value": equal.log_bf[gene],
+        "log_equal_error_value": np.interp(0, -curve.score, curve.log_bf),
         "sizes": [np.median(side.n) for side in models.sides(contrast)],
     }

@@ -58,7 +58,7 @@ class History:
             )
         if not known.all():
             warn(
-                f"The historical data lack {counted(np.count_nonzero(~known), 'gene')}, or replicates of them. "
+                f"The historical data lack {counted(int(np.sum(~known)), 'gene')}, or replicates of them. "
                 "These get the fitted prior."
             )
         sides = [GroupSummary(side.n[known], side.mean[known], side.ss[known]) for side in found]

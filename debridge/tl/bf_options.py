@@ -17,7 +17,7 @@ from debridge.errors import DesignError, InputError, check_count, listing, quote
 from debridge.tl.bf_prior import GivenPrior
 from debridge.tl.call import Call
 
-_DEFAULTS = {"prior_de": 0.05, "guide_error": None, "guide_genes": None, "cutoff": None}
+_DEFAULTS: dict[str, Any] = {"prior_de": 0.05, "guide_error": None, "guide_genes": None, "cutoff": None}
 _USED_BY = {
     "calibrated": ("prior_de", "guide_error", "guide_genes"),
     "constant": ("cutoff",),

@@ -77,7 +77,7 @@ class GivenPrior:
             found = "missing" if np.isnan(values[first]) else f"{values[first]:g}"
             if over_all_genes.ndim:
                 found += f" for gene {quoted(self.names[tested.genes[first]])}"
-                found += f", one of {counted(np.count_nonzero(~fit), 'such gene')}"
+                found += f", one of {counted(int(np.sum(~fit)), 'such gene')}"
             raise InputError(f"For a proper prior, {name} must be {needed}, but it is {found}.")
         return values
 

@@ -99,7 +99,7 @@ def _pair(name: str, value: Any, check: Callable[[str, Any], Any]) -> list[Any]:
 
 
 def _two_groups(values: FloatArray, is_de: BoolArray) -> AnnData:
-    adata = simulated(np.vstack(list(values)), is_de, dict.fromkeys(("control", "treated"), values.shape[1]))
+    adata = simulated(np.vstack(list(values)), is_de, {"control": len(values[0]), "treated": len(values[1])})
     # How scanpy marks natural logs; the comparators that need intensities read it.
     adata.uns["log1p"] = {"base": np.e}
     return adata

@@ -33,8 +33,9 @@ Measure: TypeAlias = Callable[[Point], FloatArray]
 
 
 class Calibration(Protocol):
-    observed: Point
-    """Each gene's own Bayes factor."""
+    @property
+    def observed(self) -> Point:
+        """Each gene's own Bayes factor."""
 
     def solve(self, measure: Measure, level: float) -> Point:
         """For each gene, the point at which `measure` equals `level`."""

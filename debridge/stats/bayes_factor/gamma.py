@@ -70,7 +70,7 @@ def _two_sided(y: FloatArray, own: FloatArray, other: FloatArray, log_kappa: Flo
         return log_bf - _mixed_log_bf(peak + away * np.sinh(stretch), *parameters)
 
     arguments = [log_bf, peak, away, own, other, log_kappa]
-    twin = peak + away * np.sinh(rising_root(shortfall, 0.0, np.arcsinh(2 * _FAR), arguments, 1e-14))
+    twin = peak + away * np.sinh(rising_root(shortfall, 0.0, np.arcsinh(2 * _FAR), arguments, 1e-13))
     low, high = np.minimum(y, twin), np.maximum(y, twin)
     missed_rise = log_difference(*(_log_below(end - log_kappa, own, other) for end in (high, low)))
     missed_fall = log_difference(*(_log_above(end + log_kappa, own, other) for end in (low, high)))

@@ -38,6 +38,8 @@ class Settings:
     trend: bool
     n_draws: int | None
     seed: int
+    mostly_zero: bool
+    """Whether many genes are 0 in most samples, as in single cells."""
 
 
 def sides(contrast: Contrast) -> list[GroupSummary]:
@@ -51,6 +53,13 @@ def calibrate(contrast: Contrast, given: Given, settings: Settings) -> tuple[Cal
     if settings.model == "equal_variance":
         return _equal_variance(contrast, given)
     if contrast.adjusted or contrast.reference is None:
+        return _common_variance(contrast, given)
+    # One variance could honour neither x0 nor n_draws.
+    if settings.mostly_zero and "x0" not in given and settings.n_draws is None:
+        warn(
+            "Many genes are 0 in most samples, where a stray count would pass for a change of spread. "
+            "So both groups share one variance, and only the means are tested."
+        )
         return _common_variance(contrast, given)
     return _two_variances(contrast, given, settings)
 
@@ -133,7 +142,7 @@ def _two_variances(
 ) -> tuple[Calibration, dict[str, Any]]:
     weight, df, ss = _conjugate(contrast, given, np.clip(contrast.prior_df, *_PRIOR_DF_RANGE))
     x0 = np.broadcast_to(_filled(given, "x0", np.nan), weight.shape)
-    centre = np.isnan(x0).any(axis=0)
+    centre = np.isnan(x0[0] + x0[1])
     reference, group = (_sample(side, contrast.prior_var) for side in sides(contrast))
     data, both = (reference, group), two_variance.pool(reference, group)
     x0 = np.where(centre, both.mean, x0)
@@ -174,7 +183,7 @@ def _warn_of_reversal(prior: Belief, data: Data, mean: FloatArray, clear: BoolAr
         two_variance.log_bf(SAME_DISTRIBUTION, prior, two_variance.with_gap(data, mean, factor * gap))
         for factor in (1, 2)
     )
-    reversed_ = np.count_nonzero(clear & (doubled > as_is))
+    reversed_ = int(np.sum(clear & (doubled > as_is)))
     if reversed_:
         warn(
             f"In {counted(reversed_, 'gene')} the difference is so far beyond what the prior expects that a larger "
@@ -184,7 +193,7 @@ def _warn_of_reversal(prior: Belief, data: Data, mean: FloatArray, clear: BoolAr
 
 def _warn_of_spread(log_pvalue: FloatArray, t: FloatArray) -> None:
     """Normal noise gives such genes at a rate below 1%."""
-    spread_only = np.count_nonzero((log_pvalue < np.log(0.01)) & (np.abs(t) < 2))
+    spread_only = int(np.sum((log_pvalue < np.log(0.01)) & (np.abs(t) < 2)))
     if spread_only > max(0.03 * t.size, 10):
         warn(
             f"{counted(spread_only, 'gene')} of {t.size:,} stand out by their spread alone, which outlying samples "

@@ -41,7 +41,7 @@ class Simulated:
                 advance(1)
         self._table = Point(*table)
         self.observed = self._interpolate(self._table.log_bf, self.case, log_bf)._replace(log_bf=log_bf)
-        apart = np.count_nonzero(overlap[self.case] < _LEAST_OVERLAP)
+        apart = int(np.sum(overlap[self.case] < _LEAST_OVERLAP))
         if apart:
             warn(
                 f"For {counted(apart, 'gene')} the prior puts H0 and H1 so far apart that hardly a draw falls near "
