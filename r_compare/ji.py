@@ -110,8 +110,8 @@ def alon(study: Study) -> None:
     study.table(
         ["Statistic", "Null prior", "1 + tau0", "1 + tau1", "Genes at FDR 3%", "pi", "Identified"],
         rows,
-        why="These data barely identify the model. Under the printed prior the posterior runs from a wide null with few "
-        "differing genes to a null near 1 with most genes differing. A tighter prior picks the second and gives the "
+        why="These data barely identify the model. Under the printed prior the posterior runs from a wide null with "
+        "few differing genes to a null near 1 with most differing. A tighter prior picks the second and gives the "
         "paper's scales, but not its count, which hangs on pi, and the paper does not report pi. The default holds pi "
         "at or below 0.5.",
     )
@@ -136,6 +136,8 @@ def lists(study: Study) -> None:
             [f"`{m}`", *(Cell(Estimate.of(result, m, metric, name), digits=3) for name, metric in columns)]
             for m in methods
         ],
+        why="In `ji_2` the mixture's false discovery rate is well above 5%, and its model check warns: its alternative "
+        "expects many small effects, so it takes large null statistics for them.",
     )
 
 

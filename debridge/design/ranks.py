@@ -9,11 +9,13 @@ import numpy as np
 from debridge.design.fit import Fit
 from debridge.design.groups import Comparison
 from debridge.errors import DesignError, counted, quoted, warn
-from debridge.stats.arrays import FloatArray, IntArray
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
 LEAST_GROUP = 5
 """Below this many samples in a group, a rank statistic is far from chi-squared."""
 _COMFORTABLE_GROUP = 8
+_MOST_SKEWNESS = 0.2
+"""Of a rank sum under the null. It is 0 without ties, and with two groups of equal size."""
 
 
 @dataclass(frozen=True)
@@ -33,19 +35,15 @@ def rank_tests(fit: Fit, comparisons: list[Comparison]) -> list[RankTest]:
     classes = [_classes(fit, comparison) for comparison in comparisons]
     results = np.empty((len(comparisons), 2, fit.genes.size))
     for part, values in fit.values(fit.genes):
-        ranked, ranks = None, values
+        if fit.design.one_sample:
+            results[0, :, part] = _signed_rank(values.T)
+            continue
+        ranks = None
         for result, members in zip(results, classes, strict=True):
-            if fit.design.one_sample:
-                result[:, part] = _signed_rank(values.T)
-                continue
             rows = members.any(axis=1)
-            if ranked is None or (rows != ranked).any():
-                ranked, ranks = rows, _centred_ranks(values.T[:, rows])
-                present = ~np.isnan(ranks)
-                ranks[~present] = 0
-                variance = np.einsum("gi,gi->g", ranks, ranks) / np.maximum(present.sum(axis=1) - 1, 1)
-                counts = present.astype(float)
-            result[:, part] = _kruskal_wallis(ranks @ members[rows], counts @ members[rows], variance)
+            if ranks is None or (rows != ranks.rows).any():
+                ranks = _Ranks(values, rows)
+            result[:, part] = ranks.kruskal_wallis(members[rows])
     return [RankTest(*result) for result in results]
 
 
@@ -75,12 +73,41 @@ def _classes(fit: Fit, comparison: Comparison) -> FloatArray:
     return members
 
 
-def _kruskal_wallis(sums: FloatArray, n: FloatArray, variance: FloatArray) -> FloatArray:
-    """H and its degrees of freedom, from genes x classes of centred rank sums. An empty class drops out."""
-    df = np.count_nonzero(n, axis=1) - 1
-    usable = (variance > 0) & (df > 0) & ((n == 0) | (n >= LEAST_GROUP)).all(axis=1)
-    between = (np.square(sums) / np.maximum(n, 1)).sum(axis=1)
-    return np.stack([between / np.where(usable, variance, np.nan), df])
+class _Ranks:
+    """Genes x some samples as centred ranks, shared by all comparisons of those samples."""
+
+    def __init__(self, values: FloatArray, rows: BoolArray) -> None:
+        ranks = _centred_ranks(values.T[:, rows])
+        present = ~np.isnan(ranks)
+        ranks[~present] = 0
+        self.rows, self.ranks, self.present = rows, ranks, present.astype(float)
+        self.total = np.maximum(present.sum(axis=1, keepdims=True), 2)
+        squares = np.square(ranks)
+        variance = squares.sum(axis=1, keepdims=True) / (self.total - 1)
+        self.variance = np.where(variance > 0, variance, np.nan)
+        self.skewness = np.einsum("gi,gi->g", squares, ranks)[:, None] / self.total / self.variance**1.5
+
+    def kruskal_wallis(self, members: FloatArray) -> FloatArray:
+        """H and its degrees of freedom, for samples x classes of 0 and 1. An empty class drops out."""
+        sums, n = self.ranks @ members, self.present @ members
+        df = np.count_nonzero(n, axis=1) - 1
+        usable = (df > 0) & ((n == 0) | (n >= LEAST_GROUP)).all(axis=1)
+        share = n / self.total
+        spread = np.sqrt(np.maximum(n * (1 - share), 1))
+        z, skewness = sums / (spread * np.sqrt(self.variance)), self.skewness * (1 - 2 * share) / spread
+        terms = np.square(sums) / (np.maximum(n, 1) * self.variance) * _tail_discount(z, skewness)
+        return np.stack([np.where(usable, terms.sum(axis=1), np.nan), df])
+
+
+def _tail_discount(z: FloatArray, skewness: FloatArray) -> FloatArray:
+    """What z² is worth in the long tail of a skewed rank sum: the deviance of a Poisson of that skewness, over z².
+
+    Where nearly all values tie, as the zeros of single cells do, one stray count in a small group would
+    otherwise give a statistic of 30 or more.
+    """
+    skewed = (np.abs(skewness) > _MOST_SKEWNESS) & (skewness * z > 1e-6)
+    x = np.where(skewed, skewness * z, 1)
+    return np.where(skewed, 2 * ((1 + x) * np.log1p(x) - x) / np.square(x), 1)
 
 
 def _signed_rank(values: FloatArray) -> FloatArray:

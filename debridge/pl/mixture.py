@@ -80,7 +80,7 @@ def mixture_scales(
     quantiles = part.fitted["quantiles"]
     for number, (name, (label, color, _)) in enumerate(_CLASSES.items()):
         logs = np.log(quantiles[f"{name}_scale"])
-        width = max(0.25 * logs.std(), 1e-6)
+        width = max(0.3 * logs.std(), 1e-6)
         x = np.linspace(logs[0] - 2 * width, logs[-1] + 2 * width, 200)
         density = np.exp(-0.5 * np.square((x[:, None] - logs) / width)).sum(axis=1)
         low, high = part.fitted["intervals"][f"{name}_scale"]

@@ -11,13 +11,13 @@ from anndata import AnnData
 
 from debridge.design.fit import Fit
 from debridge.design.groups import GIVEN, OVERALL, Comparison
-from debridge.design.lookup import column, factorize
+from debridge.design.lookup import as_tuple, column, factorize
 from debridge.design.ranks import LEAST_GROUP, rank_tests
 from debridge.errors import DesignError, InputError, listing, prefixed, quoted, warn
 from debridge.stats.arrays import FloatArray, IntArray, Seed, generator
 from debridge.stats.contrast import Residuals
 from debridge.stats.mixture.analysis import fit_mixture
-from debridge.stats.mixture.inputs import Settings, read_settings, read_statistics, split_df
+from debridge.stats.mixture.inputs import Settings, read_settings, read_statistics
 from debridge.tl.call import Call, Outcome
 from debridge.tl.given import var_numbers
 
@@ -198,8 +198,12 @@ def _from_column(call: Call, settings: Settings, rng: np.random.Generator) -> It
         )
     where = f"var[{quoted(name)}]"
     call.refuse(because=f"when the statistics come from {where}")
-    dfs = [
-        var_numbers(adata, entry) if isinstance(entry, str) else entry for entry in split_df(df, adata.n_vars)
-    ]
+    entries = as_tuple(df)
+    if len(entries) not in (1, 2) or not all(map(np.isscalar, entries)):
+        raise InputError(
+            f"{where} needs its df: one entry for chi-squared statistics, or (numerator, denominator) for F. "
+            "Each is a number or the name of a var column."
+        )
+    dfs = [var_numbers(adata, entry) if isinstance(entry, str) else entry for entry in entries]
     test = _Test(GIVEN, np.arange(adata.n_vars), var_numbers(adata, name), dfs, {})
     yield _outcome(test, settings, rng, where, adata.var_names)

@@ -14,7 +14,6 @@ from debridge.stats.arrays import BoolArray, FloatArray, Seed, generator
 from debridge.stats.bayes_fdr import bayes_fdr
 from debridge.stats.chains import check_convergence
 from debridge.stats.mixture.check import ClassCheck, check_model
-from debridge.stats.mixture.gibbs import sample
 from debridge.stats.mixture.inputs import Settings, read_settings, read_statistics, split_df
 from debridge.stats.mixture.model import Prior, Statistics
 from debridge.stats.mixture.quadrature import Grid, integrate
@@ -99,6 +98,8 @@ def fit_mixture(
     if settings.sweeps is None:
         posterior = grid.posterior(statistics)
     else:
+        from debridge.stats.mixture.gibbs import sample
+
         posterior = sample(statistics, prior, grid.draws, *settings.sweeps, rng)
         traces = dict(zip(PARAMETERS, posterior.draws, strict=True))
         convergence = check_convergence(traces, remedy="Raise n_sweeps, or use engine='quadrature'.")

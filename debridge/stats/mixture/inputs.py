@@ -64,7 +64,8 @@ def _read_prior(pair: Any) -> Prior | None:
 
 def split_df(df: Any, genes: int) -> tuple[Any, ...]:
     """One entry for chi-squared, two for F. Two numbers for two genes are taken as F's pair."""
-    if df is None or (_is_sequence(df) and len(df) not in (1, 2, genes)):
+    lengths = (1, 2) if isinstance(df, tuple) else (1, 2, genes)
+    if df is None or (_is_sequence(df) and len(df) not in lengths):
         raise InputError(f"{_DF_FORM}. Each may also be one number per gene.")
     return tuple(df) if _is_pair(df) else (df,)
 
