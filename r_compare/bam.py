@@ -101,7 +101,13 @@ FDRMIX_NULL = (
     "FDRmix's p-values rest on the far tail of a mixture fitted to null genes: one random draw of them in the "
     "paper, evenly spaced quantiles here. Its list is sensitive to that fit, most of all at small alpha."
 )
-ONE_DATA_SET = "The published figures are from one data set, so short lists and their FDR differ by chance."
+CLUMPY_BH = (
+    "The paper's BH lists at small alpha are shorter than ours, and we do not know why: BH has no free setting, "
+    "and its lists here are on average about as long as under independence, in Table 2."
+)
+ONE_DATA_SET = (
+    "The published figures are from one data set, whose counts and FDR carry chance error of their own."
+)
 
 
 def at_each_level(table: pd.DataFrame) -> dict[str, float]:
@@ -145,7 +151,7 @@ def run(study: Study) -> None:
 
     study.heading("Table 3: `bam_clumpy`")
     study.text("As in the paper, this study has five times as many data sets.")
-    table(study, simulation("bam_clumpy", TABLE_3, replicates=5), TABLE_3, FDRMIX_NULL)
+    table(study, simulation("bam_clumpy", TABLE_3, replicates=5), TABLE_3, f"{FDRMIX_NULL} {CLUMPY_BH}")
 
     study.heading("Remark 7: `bam_normal` with an effect of 0.5")
     study.text(

@@ -63,7 +63,7 @@ class _Lattice:
         used = np.bincount(cells.ravel(), minlength=rhos.size * width) > 0
         self._index = (np.cumsum(used) - 1)[cells]
         # A sum over genes of a smooth function is the sum over nodes with these counts.
-        self.counts = np.bincount(self._index.ravel(), self._weights.ravel())
+        self.counts = np.bincount(self._index.ravel(), self._weights.ravel()).astype(float)
         places = _SCALE * np.sinh((np.arange(width) - 1) * _STEP)
         self.nodes = [
             Conditional(places[row], value) for row, value in zip(used.reshape(-1, width), rhos, strict=True)

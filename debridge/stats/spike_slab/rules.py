@@ -70,7 +70,7 @@ def fit_null(control_share: float, df_per_gene: float) -> NullMixture:
 def warn_if_far_off(z: FloatArray, selected: int, alpha: float) -> None:
     """Set FDRmix's list against the number of null genes that would pass its cutoff on |Z|."""
     if selected:
-        false_share = min(z.size * zcut_pvalue(np.sort(np.abs(z))[-selected]) / selected, 1)
+        false_share = min(z.size * float(zcut_pvalue(np.sort(np.abs(z))[-selected])) / selected, 1.0)
         if false_share > alpha + _TOLERATED_EXCESS:
             warn(
                 f"Up to {false_share:.0%} of the {counted(selected, 'gene')} that FDRmix selects may be false: "
