@@ -79,7 +79,9 @@ def _label_column(adata: AnnData) -> str | None:
     names = [
         name for name in annotation_columns(adata) if vocabulary.is_id(name) or name.lower() == "description"
     ]
-    names = [name for name in names if not adata.var[name].astype(str).eq(adata.var_names.to_numpy()).all()]
+    names = [
+        name for name in names if adata.var[name].astype(str).eq(adata.var_names.to_numpy()).mean() < 0.5
+    ]
     return min(
         names, key=lambda name: ("symbol" not in name.lower(), "name" not in name.lower()), default=None
     )

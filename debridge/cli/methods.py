@@ -24,6 +24,7 @@ from debridge.errors import (
 from debridge.tl import registry
 
 _DEFAULT_KINDS = ("paper", "baseline", "r")
+_OF_VALIDATE = ("n_splits", "shifts", "share_de", "top")
 _OWN_FLAG = {field.name for field in fields(Job)} - {"alpha", "statistic", "df"} | {"adata", "copy"}
 
 
@@ -53,16 +54,29 @@ def check_flags(job: Job) -> None:
 
 def for_design(job: Job) -> dict[str, dict[str, Any]]:
     """Each method with the design. One that has no `individual` takes it as a covariate."""
-    job.refuse("df", because="without --statistic or --t-statistic")
+    job.refuse(
+        *("statistic", "t_statistic", "df"),
+        because="with --groupby or --one-sample. To choose the mixture's statistic, give "
+        "--option stat_mixture.statistic=chi2",
+    )
     designs = {name: job.design() for name in job.methods or registry.names(*_DEFAULT_KINDS)}
     for name, design in designs.items():
         if job.individual is not None and not registry.lookup(name).accepts("individual"):
             design["covariates"] = list(dict.fromkeys([design.pop("individual"), *job.covariates]))
-    return designs
+    if job.pvalues is None:
+        return designs
+    screens = [name for name in designs if name != job.pvalues and registry.lookup(name).accepts("pvalues")]
+    if job.pvalues not in designs or not screens:
+        raise InputError(
+            "With --groupby or --one-sample, --pvalues names the method whose p-values ebs and qvalue take, and "
+            "both must run, as in --methods moderated_t,ebs --pvalues moderated_t."
+        )
+    tests = {name: design for name, design in designs.items() if name not in screens}
+    return tests | {name: {"pvalues": _key(job, job.pvalues)} for name in screens}
 
 
 def plan(job: Job, designs: dict[str, dict[str, Any]]) -> list[Planned]:
-    options = _options(job.option, list(designs))
+    options = own_options(job, list(designs))
     for argument in ("alpha", "rng"):
         takers = [name for name in designs if registry.lookup(name).accepts(argument)]
         if not takers and not job.validate:
@@ -111,9 +125,10 @@ def _key(job: Job, name: str) -> str:
     return job.key_added if len(job.methods) == 1 else f"{job.key_added}_{name}"
 
 
-def _options(entries: list[str], names: list[str]) -> dict[str, dict[str, Any]]:
+def own_options(job: Job, names: list[str]) -> dict[str, dict[str, Any]]:
+    """What --option gives to each of these methods, and to "validate"."""
     options: dict[str, dict[str, Any]] = {}
-    for entry in entries:
+    for entry in job.option:
         target, equals, value = entry.partition("=")
         name, dot, argument = target.partition(".")
         argument = argument.replace("-", "_")
@@ -121,11 +136,16 @@ def _options(entries: list[str], names: list[str]) -> dict[str, dict[str, Any]]:
             raise InputError(
                 f"--option takes METHOD.OPTION=VALUE, such as bam.rule=fdrmix, not {quoted(entry)}."
             )
-        if name not in names:
+        if name == "validate":
+            if not job.validate or argument not in _OF_VALIDATE:
+                raise InputError(
+                    f"{quoted(target)} needs --validate, whose options are {listing(_OF_VALIDATE)}."
+                )
+        elif name not in names:
             raise InputError(
                 f"--option names {quoted(name)}, but the methods of this run are {listing(names)}."
             )
-        if argument in _OWN_FLAG or not registry.lookup(name).accepts(argument):
+        elif argument in _OWN_FLAG or not registry.lookup(name).accepts(argument):
             raise InputError(
                 f"{name} has no option {quoted(argument)} of its own. Its page in the docs lists them."
             )

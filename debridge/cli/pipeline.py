@@ -28,10 +28,12 @@ def run(matrix: Path, sheet: Path | None, reading: dict[str, Any], job: Job, scr
     if job.has_given_values and source.kind in ("text", "xlsx") and not job.has_design:
         reading["bare"] = True
     screen.step(f"Reading {matrix}")
-    adata = db.io.read(matrix, sheet, backed=bool(job.pseudobulk) and source.kind in ("h5ad", "zarr"), **reading)
+    adata = db.io.read(
+        matrix, sheet, backed=bool(job.pseudobulk) and source.kind in ("h5ad", "zarr"), **reading
+    )
     adata.uns.pop(_DEMO_MARK, None)
-    size = f"{counted(adata.n_obs, 'sample')} x " if adata.n_obs else ""
-    names = f" ({listing(adata.obs_names, 6)})" if adata.n_obs else ""
+    size = f"{counted(adata.n_obs, 'cell' if job.pseudobulk else 'sample')} x " if adata.n_obs else ""
+    names = f" ({listing(adata.obs_names, 6)})" if adata.n_obs and not job.pseudobulk else ""
     annotated = "" if sheet is None else f", annotated by {quoted(sheet.name)}"
     screen.note(f"Read {size}{counted(adata.n_vars, 'gene')} from {source.name}{names}{annotated}.")
     _analyse(adata, job, screen, matrix.name)
@@ -61,7 +63,7 @@ def _holds_demo(out: Path) -> bool:
 
 
 def _analyse(adata: AnnData, job: Job, screen: Screen, title: str, prepared: bool = False) -> None:
-    from_samples = adata.n_obs > 0 and not job.has_given_values
+    from_samples = adata.n_obs > 0 and (job.has_design or not job.has_given_values)
     if from_samples:
         samples.check_design(adata, job)
     planned = methods.plan(job, methods.for_design(job) if from_samples else given.plan(adata, job, screen))
@@ -76,7 +78,8 @@ def _analyse(adata: AnnData, job: Job, screen: Screen, title: str, prepared: boo
     screen.notes += screen.warnings
     done = methods.run(adata, planned, job, screen)
     keys = [entry.key for entry in done]
-    validation = _validate(adata, done, job, screen) if job.validate else None
+    extra = methods.own_options(job, [entry.name for entry in planned]).get("validate", {})
+    validation = _validate(adata, done, extra, job, screen) if job.validate else None
     written = _write(adata, keys, validation, title, job, screen)
     answer.show(adata, keys, screen)
     if validation is not None:
@@ -84,15 +87,18 @@ def _analyse(adata: AnnData, job: Job, screen: Screen, title: str, prepared: boo
     screen.say(f"\nWrote {', '.join(written)} to {job.out}. Open {job.out / 'report.html'} in a browser.")
 
 
-def _validate(adata: AnnData, done: list[methods.Planned], job: Job, screen: Screen) -> Any:
+def _validate(
+    adata: AnnData, done: list[methods.Planned], extra: dict[str, Any], job: Job, screen: Screen
+) -> Any:
     screen.step("Measuring each method's error rate and power on this data")
-    arguments = job.design() | {
-        name: getattr(job, name) for name in ("alpha", "rng") if getattr(job, name) is not None
-    }
-    try:
-        return db.bm.validate(
-            adata, methods={entry.key: (entry.name, entry.own) for entry in done}, **arguments
+    if second_hand := [entry.key for entry in done if "pvalues" in entry.shared]:
+        screen.note(
+            f"The validation leaves out {', '.join(second_hand)}: it cannot pass p-values between methods."
         )
+    chosen = {entry.key: (entry.name, entry.own) for entry in done if entry.key not in second_hand}
+    arguments = {name: getattr(job, name) for name in ("alpha", "rng") if getattr(job, name) is not None}
+    try:
+        return db.bm.validate(adata, methods=chosen, **job.design(), **arguments, **extra)
     except DesignError as error:
         screen.note(f"Skipped the validation. {in_flags(str(error))}")
         return None
@@ -107,9 +113,7 @@ def _write(
         if job.xlsx:
             writers.write_xlsx(adata, keys, draft / "results.xlsx")
         if validation is not None:
-            validation.summary.to_csv(
-                draft / "validation.csv", index=validation.summary.index.name is not None
-            )
+            validation.summary.to_csv(draft / "validation.csv", index=False)
             (draft / "validation.txt").write_text(f"{validation}\n", encoding="utf-8")
         screen.step("Writing the report")
         db.report.write(

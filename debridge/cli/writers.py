@@ -89,8 +89,12 @@ def _worksheet(book: Any, name: str, table: pd.DataFrame) -> None:
 
 
 def write_h5ad(adata: AnnData, path: Path) -> None:
-    """Renames, in `adata`, the columns whose names HDF5 would take for paths."""
+    """Changes in `adata` what h5ad cannot hold: dates become text, and names that look like paths are renamed."""
     for frame in (adata.obs, adata.var):
+        for name, column in frame.items():
+            mixed = column.dtype == object and pd.api.types.infer_dtype(column) != "string"
+            if mixed or column.dtype.kind in "mM":
+                frame[name] = column.astype(str).where(column.notna()).astype("category")
         unsafe = [name for name in frame.columns if "/" in name or name in ("", ".", "_index")]
         if unsafe:
             safe = [name for name in frame.columns if name not in unsafe]

@@ -128,7 +128,7 @@ def title(table: Table, column: int) -> str:
 
 def _odd(values: FloatArray, are_samples: bool) -> BoolArray:
     """The few columns (here rows) whose values are of another kind than the rest."""
-    values = np.where(np.isfinite(values), values, np.nan)
+    values = np.where(np.abs(values) < 1e150, values, np.nan)
     whole = ~(np.abs(values - np.round(values)) > 0).any(axis=1) & (np.abs(values) > 0).any(axis=1)
     signs = [whole]
     if are_samples and values.shape[1] >= 10:
