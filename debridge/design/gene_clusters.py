@@ -12,7 +12,7 @@ import numpy as np
 
 from debridge.design.fit import Fit
 from debridge.design.interaction import Variance
-from debridge.design.resample import residuals, with_solution
+from debridge.design.refit import residuals, with_solution
 from debridge.errors import DesignError
 from debridge.stats.arrays import FloatArray, IntArray
 
@@ -62,6 +62,8 @@ def clustered_fits(
     roots = (vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]) @ vectors.swapaxes(1, 2)
     dfs, df_code = np.unique(old.df, return_inverse=True)
     shape = (len(old.means), clusters.correlation.size)
+    # Normal data have no zeros.
+    dense = replace(fit, moments=replace(fit.moments, nonzero=fit.moments.n))
     for _ in range(count):
         noise = np.sqrt(rho) * rng.standard_normal(shape)[:, codes]
         noise += np.sqrt(1 - rho) * rng.standard_normal(old.means.shape)
@@ -70,7 +72,7 @@ def clustered_fits(
         shared = np.cumsum(rng.chisquare(np.diff(dfs, prepend=0), (shape[1], dfs.size)), axis=1)
         rss = (1 - rho) * rng.noncentral_chisquare(old.df, shared[codes, df_code] * rho / (1 - rho))
         var = _variances(fit, variance, rng)
-        yield with_solution(fit, replace(old, means=means * np.sqrt(var), rss=rss * var))
+        yield with_solution(dense, replace(old, means=means * np.sqrt(var), rss=rss * var))
 
 
 def _variances(fit: Fit, variance: Variance, rng: np.random.Generator) -> FloatArray | float:

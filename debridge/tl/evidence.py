@@ -19,7 +19,7 @@ from debridge.design.request import Request
 from debridge.errors import DesignError, InputError, check_choice, check_count, listing, quoted
 from debridge.progress import progress_bar
 from debridge.stats.arrays import FloatArray, IntArray
-from debridge.stats.screening.probit import UNDERFLOW, f_probit, probit, quick_f_probit
+from debridge.stats.screening.probit import UNDERFLOW, f_probit, probit
 from debridge.tl._anova import gene_tests, variance_design
 from debridge.tl.call import Call, Outcome
 from debridge.tl.given import given_pvalues
@@ -128,7 +128,7 @@ def _from_data(
             for fit in fits:
                 again = Interaction.of(fit, centre=centre).test(tests.comparison, variance)
                 z = np.full(call.adata.n_vars, np.nan)
-                z[again.genes] = quick_f_probit(again.f, again.df_num, again.df)
+                z[again.genes] = f_probit(again.f, again.df_num, again.df)
                 yield z[tests.genes]
                 advance(1)
 

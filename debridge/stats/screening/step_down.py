@@ -14,11 +14,11 @@ from debridge.errors import InputError, warn
 from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.screening.estimates import REACH, smooth
 
-_TIE = 1e-5
+_TIE = 1e-7
 """A permutation that restores the observed labels must tie with them, though it is computed another way."""
 
 _Z_LIMIT = 6.5
-_BATCH_VALUES = 2**16
+_BATCH_VALUES = 2**18
 
 
 def adjusted_pvalues(reached: IntArray, n_resamples: int, alpha: float) -> FloatArray:
