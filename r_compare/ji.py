@@ -61,16 +61,14 @@ def simulations(study: Study) -> None:
     )
     rows = []
     for name, data, verdict in (("ji_1", first, "good fit"), ("ji_2", second, "severe lack of fit")):
-        misfits = np.array([adata.uns[KEY]["misfit"] for adata in data])
-        rows.append(
-            [
-                f"`{name}`",
-                Cell(Estimate.over(misfits), digits=3),
-                f"{(misfits > 0.1).sum()} of {len(data)}",
-                verdict,
-            ]
-        )
-    study.table(["Model check", "Misfit", "Data sets above 0.1", "The paper's QQ plots"], rows)
+        checks = [db.get.fitted(adata, KEY) for adata in data]
+        poor = sum(fit["misfit"] > 0.1 for fit in checks)
+        rejected = sum(fit["alt_check"]["pvalue"] < 0.001 for fit in checks)
+        misfit = Cell(Estimate.over(fit["misfit"] for fit in checks), digits=3)
+        rows.append([f"`{name}`", misfit, f"{poor} of {len(data)}", f"{rejected} of {len(data)}", verdict])
+    study.table(
+        ["Model check", "Misfit", "Above 0.1", "Alternative's p below 0.001", "The paper's QQ plots"], rows
+    )
     with study.figure(
         "simulations", "Simulation 1's scales and QQ check, and simulation 2's QQ check", 3
     ) as axes:

@@ -40,7 +40,7 @@ def rank_tests(fit: Fit, comparisons: list[Comparison]) -> list[RankTest]:
             continue
         ranks = None
         for result, members in zip(results, classes, strict=True):
-            rows = members.any(axis=1)
+            rows = members.sum(axis=1) > 0
             if ranks is None or (rows != ranks.rows).any():
                 ranks = _Ranks(values, rows)
             result[:, part] = ranks.kruskal_wallis(members[rows])

@@ -39,7 +39,7 @@ class Statistics:
     count: FloatArray
 
     @classmethod
-    def of(cls, f: FloatArray, df1: ArrayLike, df2: ArrayLike) -> Statistics:
+    def of(cls, f: FloatArray, df1: FloatArray | float, df2: FloatArray | float) -> Statistics:
         ones = np.ones(f.size)
         return cls(np.minimum(f, LARGEST_F), ones * df1, ones * np.minimum(df2, INFINITE_DF), ones)
 
