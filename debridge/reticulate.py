@@ -14,7 +14,7 @@ from debridge import get, store
 from debridge.errors import DebridgeError, InputError, counted, listing, quoted
 from debridge.r import columns, session, values, wire
 from debridge.r.ledger import Ledger, made_unique
-from debridge.r.parts import INFO, from_parts
+from debridge.r.parts import from_parts
 from debridge.r.wire import Vector
 from debridge.tl import registry
 
@@ -36,6 +36,8 @@ def answer(request: bytearray, run_in_r: Callable[[int], Any]) -> bytearray:
             asked = wire.loads(request)
             adata = from_parts(asked["parts"], quiet=True)
             arguments = _arguments(adata, asked["arguments"], run_in_r)
+            if [arguments.get("layer")] == asked["parts"]["assays"].attribute("names")[:1]:
+                del arguments["layer"]  # The first assay is X.
             method = asked["method"].values[0]
             found = _compare(adata, arguments) if method == "compare" else _analyse(method, adata, arguments)
             reply["value"] = values.to_r(found, "result", Ledger())
@@ -93,8 +95,6 @@ def _arguments(adata: AnnData, given: Vector, run_in_r: Callable[[int], Any]) ->
             arguments[name] = _add_column(adata, "var", name, value)
         else:
             arguments[name] = _plain(value, run_in_r, by_gene=name == "prior")
-    if "layer" in arguments and arguments["layer"] == adata.uns.get(INFO, {}).get("assay", "exprs"):
-        del arguments["layer"]
     return arguments
 
 

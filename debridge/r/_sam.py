@@ -91,6 +91,8 @@ def sam(
         mean, values = np.nanmean(values, axis=0), values[classes.samples]
         # A gene can vary among all samples and still be constant among those that this comparison uses.
         kept = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
+        # Beyond this share, samr would fill a gene's gaps with the samples' means over all other genes.
+        kept &= np.isnan(values).mean(axis=0) <= 0.5
         if kept.sum() < 2:
             raise DesignError(f"SAM needs at least two testable genes for {comparison}.")
         values = values[:, kept]

@@ -16,7 +16,7 @@ from debridge.r.wire import NA_INTEGER, Vector, text
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 _MISSING = {"None": None, "<NA>": pd.NA, "NaT": pd.NaT}
-_TEXT = str(pd.Series(["text"]).dtype)
+TEXT = str(pd.Series(["text"]).dtype)
 """Object in pandas 2, str in pandas 3."""
 _HELD_AS_OBJECTS = {
     "boolean": "boolean",
@@ -32,19 +32,19 @@ def to_r(values: pd.Series, place: str, ledger: Ledger, nested: bool = False) ->
     if isinstance(values.dtype, pd.SparseDtype):
         values = values.sparse.to_dense()
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return _factor_to_r(values, place, ledger)
+        return _factor_to_r(values, place, ledger, nested)
     gaps, typed = values.isna().to_numpy(), values
     if values.dtype == object:
         if gaps.any() and (marker := str(values[gaps].iloc[0])) in _MISSING:
             ledger.note(place, missing=marker)
         with suppress(KeyError, TypeError, ValueError, OverflowError):
             typed = values.where(~gaps, None).astype(_HELD_AS_OBJECTS[types.infer_dtype(values[~gaps])])
-    result, returns_as = _numbers_to_r(typed, gaps) or _times_to_r(typed, place, ledger) or (None, _TEXT)
+    result, returns_as = _numbers_to_r(typed, gaps) or _times_to_r(typed, place, ledger) or (None, TEXT)
     if result is None:
         labels = np.full(gaps.size, None)
         labels[~gaps] = ledger.labels(values[~gaps], place, unique=False)
         result = text(labels)
-        returns_as = "category" if _unwritable(gaps, nested) else _TEXT
+        returns_as = "category" if _unwritable(gaps, nested) else TEXT
     if str(values.dtype) != returns_as:
         ledger.note(place, dtype=str(values.dtype))
     if typed is not values and typed.dtype.kind == "M":
@@ -58,10 +58,10 @@ def from_r(vector: Vector, place: str, ledger: Ledger, nested: bool = False) -> 
         return _factor_from_r(vector, place, ledger)
     if vector.type == "character":
         labels = ledger.originals([np.nan if label is None else label for label in vector.values], place)
-        values = pd.Series(labels, dtype=object if hint.get("labels") else _TEXT)
+        values = pd.Series(labels, dtype=object if hint.get("labels") else TEXT)
         if "dtype" not in hint and _unwritable(values.isna().to_numpy(), nested):
             ledger.note(place, text=True)
-            return pd.Series(pd.Categorical(values, pd.Index(values.dropna().unique(), dtype=_TEXT)))
+            return pd.Series(pd.Categorical(values, pd.Index(values.dropna().unique(), dtype=TEXT)))
     elif {"Date", "POSIXct", "difftime"} & set(classes):
         values = _times_from_r(vector, place, ledger)
     elif vector.type in ("logical", "integer"):
@@ -132,11 +132,11 @@ def _numbers_to_r(values: pd.Series, gaps: np.ndarray) -> tuple[Vector, str] | N
     return None
 
 
-def _factor_to_r(values: pd.Series, place: str, ledger: Ledger) -> Vector:
+def _factor_to_r(values: pd.Series, place: str, ledger: Ledger, nested: bool) -> Vector:
     categories, codes = values.cat.categories, values.cat.codes.to_numpy(np.int32)
-    if ledger.hint(place).get("text"):
+    if ledger.hint(place).get("text") and _unwritable(codes < 0, nested):
         return text(np.array([*map(str, categories), None], object)[codes])
-    if str(categories.dtype) != _TEXT:
+    if str(categories.dtype) != TEXT:
         ledger.note(place, categories=str(categories.dtype))
     classes = text(["ordered", "factor"] if values.cat.ordered else ["factor"])
     attributes = {"levels": text(ledger.labels(categories, place)), "class": classes}
@@ -150,7 +150,7 @@ def _factor_from_r(vector: Vector, place: str, ledger: Ledger) -> pd.Series:
         ledger.lost.append(f"the level NA of {place}, whose values count as missing")
     codes = np.where(named, np.cumsum(named) - 1, -1)[np.maximum(vector.values, 0)]
     originals = ledger.originals([level for level in levels if level is not None], place)
-    categories = as_dtype(pd.Series(originals, dtype=object), hint.get("categories", _TEXT))
+    categories = as_dtype(pd.Series(originals, dtype=object), hint.get("categories", TEXT))
     ordered = "ordered" in vector.attribute("class")
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(categories, dtype=categories.dtype), ordered))
 

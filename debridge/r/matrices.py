@@ -22,7 +22,7 @@ def in_memory(data: Any) -> Any:
         if hasattr(data, method):
             return getattr(data, method)()
     if isinstance(data, np.ma.MaskedArray):
-        return data.astype(float).filled(np.nan)
+        return np.ma.filled(data.astype(float), np.nan)
     return data if sparse.issparse(data) else np.asarray(data)
 
 
@@ -68,6 +68,7 @@ def assay_from_r(assay: Vector, place: str, ledger: Ledger) -> Any:
 
 def to_r(array: np.ndarray, place: str, ledger: Ledger) -> Vector:
     flat, kind, wanted = array.ravel(order="F"), array.dtype.kind, ledger.hint(place).get("type")
+    returns_as: tuple[str, ...]
     if kind in "biu" and columns.within(flat, 31):
         result, returns_as = Vector("logical" if kind == "b" else "integer", flat), ("bool", "int32")
     elif kind == "f" and wanted and _fits(flat, wanted):

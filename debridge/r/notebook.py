@@ -17,9 +17,9 @@ def converter(kind: Kind = "ExpressionSet") -> Any:
     """rpy2's default converter, extended: an AnnData goes to R as a `kind`, and all three kinds return as AnnData."""
     check_choice("kind", kind, KINDS)
     session.start()
-    from rpy2 import robjects
+    from rpy2.robjects import default_converter
 
-    return _extended(robjects.default_converter, kind)
+    return _extended(default_converter, kind)
 
 
 def load_ipython_extension(ipython: Any) -> None:

@@ -16,7 +16,7 @@ from debridge.r.ledger import Ledger, inside, made_unique
 from debridge.r.wire import Vector, text
 
 KINDS = ("ExpressionSet", "SummarizedExperiment", "SingleCellExperiment")
-INFO = "bioconductor"
+_INFO = "bioconductor"
 """The entry of ``uns`` for what an AnnData has no place of its own for."""
 _PROTOCOL = "protocol_data"
 
@@ -26,11 +26,11 @@ def to_parts(adata: AnnData, kind: str) -> dict[str, Any]:
     if not isinstance(adata, AnnData):
         raise InputError(f"This converts an AnnData of samples x genes, not a {type(adata).__name__}.")
     uns, is_eset = dict(adata.uns), kind == "ExpressionSet"
-    info = dict(uns.pop(INFO)) if isinstance(uns.get(INFO), Mapping) else {}
+    info = dict(uns.pop(_INFO)) if isinstance(uns.get(_INFO), Mapping) else {}
     ledger = Ledger(info.pop("notes", None))
     main = "exprs" if is_eset else str(info.pop("assay", "X"))
     if info:
-        uns[INFO] = info
+        uns[_INFO] = info
     if adata.X is None and is_eset:
         raise InputError("An ExpressionSet needs adata.X, which is empty. Set it to one of the layers.")
     layers = [name for name in adata.layers if name is not None]
@@ -88,8 +88,8 @@ def from_parts(parts: Vector, quiet: bool = False) -> AnnData:
     uns = values.from_r(parts["uns"], "uns", ledger)
     if (notes := ledger.notes()) is not None:
         info["notes"] = notes
-    if info and isinstance(uns.setdefault(INFO, {}), dict):
-        uns[INFO] |= info
+    if info and isinstance(uns.setdefault(_INFO, {}), dict):
+        uns[_INFO] |= info
     if not quiet:
         report([*parts["lost"].values, *ledger.lost], "The AnnData")
     with warnings.catch_warnings():

@@ -78,7 +78,8 @@ def _embedded(request: bytearray, live: Any = None, keep: bool = False) -> tuple
         # In a list, so that a call or a symbol is passed and not evaluated.
         reply, kept = serve(raw, rinterface.ListSexpVector([] if live is None else [live]))
         try:
-            return _unpack(rinterface.vector_memoryview(reply, "char", "B")), kept if keep else None
+            data = rinterface.vector_memoryview(reply, "char", "B")  # type: ignore[call-overload]
+            return _unpack(data), kept if keep else None
         finally:
             # Releasing an R object calls R, which must not happen while another thread is inside it.
             del raw, reply, kept
@@ -113,7 +114,7 @@ def _server() -> Any:
 
             if not embedded.isinitialized():
                 # A .RData that happens to lie in the working folder is none of our business.
-                embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
+                embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))  # type: ignore[arg-type]
                 with warnings.catch_warnings():
                     # R installs no signal handlers under rpy2, so the thread makes no difference.
                     warnings.filterwarnings("ignore", "R is not initialized by the main thread")

@@ -55,7 +55,7 @@ def names_from_r(names: list[str], place: str, ledger: Ledger) -> pd.Index:
 
 def to_r(value: Any, place: str, ledger: Ledger) -> Any:
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
-        value = value[()] if value.dtype.kind in "mM" else value.item()
+        value = np.asarray(value)[()] if value.dtype.kind in "mM" else value.item()
     if value is None or isinstance(value, str) or (isinstance(value, int) and abs(value) < 2**31):
         return value
     if isinstance(value, float):
@@ -129,9 +129,9 @@ def _array_to_r(array: Any, place: str, ledger: Ledger) -> Vector:
         return _frame_to_r(pd.DataFrame(array), place, ledger)
     if array.dtype.kind == "U" and isinstance(array, np.ndarray):
         ledger.note(place, array="U")
-    result = columns.to_r(
-        pd.Series(array.astype(str) if array.dtype.kind == "S" else array), place, ledger, nested=True
-    )
+    is_text = array.dtype.kind == "S" or (array.dtype == object and not len(array))
+    series = pd.Series(array.astype(str), dtype=columns.TEXT) if is_text else pd.Series(array)
+    result = columns.to_r(series, place, ledger, nested=True)
     if len(array) == 1 and not ledger.hint(place).get("bare"):
         # R has no scalars, so this class tells an array of one value from the value.
         classes = vector(result.attributes.get("class")) or text([])

@@ -14,6 +14,7 @@
 \section{Analyse}{
   Give a method log-scale values and say which samples form the groups: see \link{de_methods}. It returns a
   data.frame with a row per gene. Sort by \code{score}, and take the method's own list from \code{selected}.
+  For counts, give log counts per million, as from \code{edgeR::cpm(log = TRUE)}, with \code{trend = TRUE}.
   \code{\link{de_add}} puts the columns into \code{fData} or \code{rowData}, and \code{\link{de_compare}} runs
   several methods beside limma, SAM and qvalue.
 }

@@ -132,7 +132,8 @@ def test_dates_and_times_return_identical(r, silent):
 def test_experiments_return_identical(r, silent, kind):
     original = r(f"""{AWKWARD}
         thin <- Matrix::sparseMatrix(c(1, 3), c(2, 4), x = c(7, 8), dims = c(3, 4), dimnames = dimnames(m))
-        x <- {kind}::{kind}(list(counts = counts, logcounts = m, thin = thin), colData = obs, rowData = var, metadata = extra)
+        x <- {kind}::{kind}(list(counts = counts, logcounts = m, thin = thin),
+          colData = obs, rowData = var, metadata = extra)
         S4Vectors::mcols(x@colData) <- S4Vectors::DataFrame(description = letters[1:8])
         rownames(x) <- c("same", "same", "other")
         x
@@ -155,7 +156,8 @@ def test_an_experiment_without_any_names_returns_without(r, silent):
 def test_reduced_dimensions_go_to_obsm_and_the_rest_is_named(r):
     original = r("""
         x <- SingleCellExperiment::SingleCellExperiment(
-          list(counts = DelayedArray::DelayedArray(matrix(1:6, 2))), rowRanges = GenomicRanges::GRanges(c("1:1-5", "2:3-9")),
+          list(counts = DelayedArray::DelayedArray(matrix(1:6, 2))),
+          rowRanges = GenomicRanges::GRanges(c("1:1-5", "2:3-9")),
           reducedDims = list(PCA = cbind(PC1 = c(0.5, 1, 2), PC2 = 3)), metadata = list(f = sum, kept = 1),
           altExps = list(spike = SummarizedExperiment::SummarizedExperiment(list(matrix(0, 1, 3))))
         )

@@ -92,7 +92,7 @@ def test_strata_are_fitted_apart_and_names_stay_data():
     adata.var_names = ["same"] * adata.n_vars
     db.r.limma(adata, "group", within="q()")
     expected = direct(adata[1::2], "lmFit(x, model.matrix(~ group, obs))")
-    assert_equal(adata, expected, "__stop__x________vs_BCR_ABL__day_7")
+    assert_equal(adata, expected, "__stop__x___+___vs_BCR_ABL__day_7")
 
 
 def test_voom_on_airway(shared):

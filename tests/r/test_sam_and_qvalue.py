@@ -66,10 +66,17 @@ def test_sam_equals_samr(direct, silent, capfd, case, arguments):
 
 def test_sam_with_gaps_warns_and_still_follows_rng():
     adata = make_adata((6, 6), 100)
-    adata.X[0, :5] = np.nan
-    with pytest.warns(db.DebridgeWarning, match="missing values of 5 genes"):
+    adata.X[0, :5] = adata.X[2:9, 7] = np.nan
+    with pytest.warns(db.DebridgeWarning, match="missing values of 5 genes|1 gene of 100 cannot be tested"):
         runs = [db.r.sam(adata, "group", n_permutations=20, rng=rng, copy=True).var for rng in (0, 0, 1)]
     assert runs[0].equals(runs[1]) and not runs[0].equals(runs[2])
+    assert np.flatnonzero(runs[0]["sam_d"].isna()).tolist() == [7]
+
+
+def test_sam_with_all_genes_on_one_side():
+    adata = make_adata((8,), 50)
+    db.r.sam(adata, one_sample=True, n_permutations=20)
+    assert (adata.var["sam_d"] > 0).all() and adata.var["sam_selected"].all()
 
 
 def test_sam_on_genes_without_spread():
@@ -129,7 +136,8 @@ def test_qvalue_of_the_t_test(alon):
 
 def test_qvalue_of_a_column_with_gaps():
     expected = rscript(
-        "data(hedenfalk, package = 'qvalue'); p <- hedenfalk$p; p[2] <- NA; out <- data.frame(p, q = qvalue::qvalue(p)$qvalues)"
+        "data(hedenfalk, package = 'qvalue'); p <- hedenfalk$p; p[2] <- NA;"
+        "out <- data.frame(p, q = qvalue::qvalue(p)$qvalues)"
     )
     adata = make_adata(genes=len(expected))
     adata.var["p"] = expected["p"].to_numpy()

@@ -31,7 +31,9 @@ def python(code, cwd=None, **environment):
 
 
 def test_without_r_nothing_starts_and_the_error_says_what_to_install():
-    code = "import sys; [getattr(db.r, name) for name in db.r.__all__]; print('rpy2' in sys.modules, db.r.status()[0].version)"
+    code = """import sys
+functions = [getattr(db.r, name) for name in db.r.__all__]
+print("rpy2" in sys.modules, db.r.status()[0].version)"""
     message, state = python(TRY_LIMMA + code, PATH="").splitlines()
     assert message.startswith("This needs R") and " install " in message
     assert state == "False None"

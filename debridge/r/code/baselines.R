@@ -30,26 +30,23 @@ run_limma <- function(values, design, contrasts, refits, trend, robust, voom) {
 # NULL where a statistic is infinite, on which samr would stop with an obscure error.
 run_sam <- function(values, labels, type, permutations, seed) {
   # samr would impute too, but impute.knn resets the generator, after which `seed` would have no effect.
-  start_generator(seed)
+  RNGkind("Mersenne-Twister", "Inversion", "Rejection")
   if (anyNA(values)) values <- impute::impute.knn(values, k = 10)$data
-  start_generator(seed)
+  set.seed(seed)
   data <- list(x = values, y = labels, logged2 = TRUE)
   fit <- samr::samr(data, resp.type = type, nperms = permutations)
   if (!all(is.finite(c(fit$tt, fit$evo)))) {
     return(NULL)
   }
-  deltas <- samr::samr.compute.delta.table(fit)
-  genes <- samr::samr.compute.siggenes.table(fit, 0, data, deltas, all.genes = TRUE)
-  table <- rbind(genes$genes.up, genes$genes.lo)
+  sides <- list(pup = which(fit$tt >= 0), plo = which(fit$tt < 0))
+  # The function behind samr.compute.siggenes.table, which itself fails where all genes lie on one side.
+  percent <- asNamespace("samr")$qvalue.func(fit, sides, samr::samr.compute.delta.table(fit))
   q <- numeric(nrow(values))
-  # samr numbers the rows as in a spreadsheet with a header.
-  q[as.numeric(table[, "Row"]) - 1] <- as.numeric(table[, "q-value(%)"]) / 100
+  q[c(sides$pup, sides$plo)] <- c(percent$qvalue.up, percent$qvalue.lo) / 100
   lapply(list(
     d = fit$tt, effect = fit$numer, q = q, s0 = fit$s0, pi0 = fit$pi0, permutations = fit$nperms.act
   ), as.double)
 }
-
-start_generator <- function(seed) set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
 
 run_qvalue <- function(pvalues) {
   share <- tryCatch(qvalue::pi0est(pvalues)$pi0, error = function(condition) NA_real_)
