@@ -31,7 +31,9 @@ class _AdjustedFit(Fit):
     @cached_property
     def residuals(self) -> Residuals:
         rss = self.solution.rss
-        levelled = Fit(**_parts(self) | {"solution": replace(self.solution, rss=rss / self.variance_scale)})
+        levelled = replace(
+            Fit(**_parts(self)), solution=replace(self.solution, rss=rss / self.variance_scale)
+        )
         return replace(
             levelled.residuals, rss=rss, prior_var=levelled.residuals.prior_var * self.variance_scale
         )

@@ -16,6 +16,7 @@ _MEASURES = {
     "null_any": ("null splits with a call", style.BLACK, "^"),
     "agreement": ("top genes shared by halves", style.GREEN, "D"),
 }
+_RATES = {"fdr": "FDR: ", "fwer": "familywise: ", "weak_fwer": "complete null: ", "per_gene": "per gene: "}
 
 
 def validation(result: bm.Validation, *, ax: Axes | None = None) -> Axes:
@@ -44,7 +45,12 @@ def validation(result: bm.Validation, *, ax: Axes | None = None) -> Axes:
             summary["alpha"], rows - 0.5, rows + 0.5, style.BLACK, ":", linewidth=0.8, label="stated level"
         )
     ax.set_yticks(
-        rows, [style.text(f"{row.method}\n({row.outcome})") for row in summary.itertuples()], size="small"
+        rows,
+        [
+            style.text(f"{row.method}\n({_RATES.get(row.controls, '')}{row.outcome})")
+            for row in summary.itertuples()
+        ],
+        size="small",
     )
     ax.set(xlim=(-0.02, 1.02), ylim=(rows.size - 0.5, -0.5))
     ax.xaxis.set_major_formatter(PercentFormatter(1))

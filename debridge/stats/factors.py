@@ -56,7 +56,9 @@ def choose_count(spectrum: Spectrum, most: int) -> int:
     df, values = spectrum.df, spectrum.values
     most = max(0, min(most, MOST_AUTOMATIC, df // 2, df - _FEWEST_DF, values.size))
     for count in range(most):
-        edge = (1 + (np.sqrt(df - count) + 2) / np.sqrt(spectrum.genes)) ** 2
+        # Factors leave unequal shares of the genes' variances, which then count for about half as many genes.
+        reach = max(np.sqrt(df - count) + 2, np.sqrt(2 * (df - count)) if count else 0)
+        edge = (1 + reach / np.sqrt(spectrum.genes)) ** 2
         rest = spectrum.noise(count + 1)
         dear = (count >= _USUAL_COUNT or df - count <= _SAFE_DF) and values[count] < _DOMINANT * rest
         if values[count] <= edge * spectrum.noise(count) or dear or rest <= 1e-9 * values[0]:
@@ -103,12 +105,13 @@ def robust_slopes(loadings: FloatArray, effects: FloatArray, unscaled_var: float
     Huber's weights lead to a start for Tukey's bisquare. The scale is the residuals' MAD, but no more than the
     model gives a gene that does not differ, since many differing genes inflate the MAD.
     """
-    slopes, weights = np.zeros(len(loadings)), np.ones(effects.size)
+    slopes: np.ndarray = np.zeros(len(loadings))
+    weights = np.ones(effects.size)
     for step in range(100 if effects.size else 0):
         weighted, previous = loadings * weights, slopes
         slopes = np.linalg.lstsq(weighted @ loadings.T, weighted @ effects, rcond=1e-10)[0]
         distance, null_sd = np.abs(effects - slopes @ loadings), np.sqrt(unscaled_var + slopes @ slopes)
-        scale = min(float(np.median(distance)) / _MAD_OF_NORMAL, null_sd)
+        scale = min(float(np.median(distance)) / _MAD_OF_NORMAL, float(null_sd))
         if scale <= 0 or (step > 5 and np.abs(slopes - previous).max() < 1e-7 * null_sd):
             break
         if step < 4:

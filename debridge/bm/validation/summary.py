@@ -30,7 +30,7 @@ def mean_interval(values: pd.Series, most: float = 1.0) -> Interval:
     if len(values) < 2:
         return Interval(values.mean(), runs=len(values))
     mean, margin = values.mean(), special.stdtrit(len(values) - 1, 0.975) * values.sem()
-    return Interval(mean, max(mean - margin, 0), min(mean + margin, most), len(values))
+    return Interval(mean, max(mean - margin, 0.0), min(mean + margin, most), len(values))
 
 
 def any_interval(counts: pd.Series) -> Interval:
@@ -71,7 +71,7 @@ def _row(label: str, runs: pd.DataFrame, claim: tuple[str, str] | None) -> dict[
     outcome = "failed" if claim is None else "states none"
     if controls in promises:
         outcome = _judge(promises[controls], alpha)
-    row = {"method": label, "outcome": outcome, "error_rate": words, "alpha": alpha}
+    row = {"method": label, "outcome": outcome, "controls": controls, "error_rate": words, "alpha": alpha}
     for name, interval in measures.items():
         row |= {name: interval.estimate, f"{name}_low": interval.low, f"{name}_high": interval.high}
     return row | {"n_null": len(null), "n_spike_in": len(spiked), "n_halves": len(halves)}

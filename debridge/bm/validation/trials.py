@@ -63,7 +63,7 @@ class Trials:
                 for label in [label for label in first if label in second]:
                     scores = [found[label][0].fields["score"] for found in (first, second)]
                     tops = [_top(score, self.top, order) for score, order in zip(scores, orders, strict=True)]
-                    share = np.intersect1d(*tops).size / self.top
+                    share = np.intersect1d(tops[0], tops[1]).size / self.top
                     self.rows.append(_place(label, name, "halves", number) | {"agreement": share})
             self.advance(1)
 

@@ -1,0 +1,273 @@
+"""The moderated t with hidden factors on real noise, beside limma and sva + limma.
+
+``python -m r_compare.hidden_factors`` rewrites the tables of docs/hidden_factors.md. It needs Rscript with limma,
+sva, ALL and bladderbatch.
+"""
+
+from __future__ import annotations
+
+import argparse
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from threadpoolctl import threadpool_limits
+
+import debridge as db
+from debridge.errors import silenced
+from r_compare.common import DOCS, Cell, Estimate, markdown_table, replace_section
+
+SETTINGS = ((10, (0.5, 1.5)), (5, (1, 3)), (3, (1, 3)))
+"""Samples per group, and the shifts in standard deviations."""
+MAIN, OTHERS = ("Alon tumors", "ALL NEG", "bladder cancers"), ("Alon normals", "ALL BCR/ABL", "ALL T cells")
+
+
+class Peer:
+    """A running sva_limma.R, which works in `folder`."""
+
+    def __init__(self, folder: Path, process: subprocess.Popen[str]) -> None:
+        self.folder, self.process = folder, process
+        self._reply()
+
+    def dataset(self, name: str) -> AnnData:
+        obs = pd.read_csv(self.folder / f"{name}.csv").rename(index=str)
+        return AnnData(np.fromfile(self.folder / f"{name}.bin").reshape(len(obs), -1), obs=obs)
+
+    def analyse(self, data: AnnData, with_sva: bool) -> tuple[np.ndarray, float]:
+        """The lists of limma and perhaps of sva + limma, as rows, and sva's processor time."""
+        np.asarray(data.X).tofile(self.folder / "values.bin")
+        print(data.n_vars, data.n_obs, int(with_sva), file=self.process.stdin, flush=True)
+        seconds = self._reply()
+        return np.fromfile(self.folder / "selected.bin", bool).reshape(-1, data.n_vars), seconds
+
+    def _reply(self) -> float:
+        line = self.process.stdout and self.process.stdout.readline()
+        if not line:
+            raise SystemExit("R stopped. It needs limma, sva, ALL and bladderbatch.")
+        return float(line)
+
+
+@contextmanager
+def started() -> Iterator[Peer]:
+    command = ["Rscript", "--vanilla", str(Path(__file__).resolve().with_name("sva_limma.R"))]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(
+            command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        ) as process,
+    ):
+        yield Peer(Path(folder), process)
+
+
+def load(r: Peer) -> dict[str, AnnData]:
+    alon, leukemia, bladder = db.datasets.alon(), r.dataset("ALL"), r.dataset("bladderEset")
+    views = {
+        "Alon": alon,
+        "Alon tumors": alon[alon.obs["tissue"] == "tumor"],
+        "Alon normals": alon[alon.obs["tissue"] == "normal"],
+        "ALL": leukemia,
+        "ALL NEG": leukemia[leukemia.obs["mol.biol"] == "NEG"],
+        "ALL BCR/ABL": leukemia[leukemia.obs["mol.biol"] == "BCR/ABL"],
+        "ALL T cells": leukemia[leukemia.obs["BT"].str.startswith("T")],
+        "bladder cancers": bladder[bladder.obs["cancer"] == "Cancer"],
+    }
+    return {name: view.copy() for name, view in views.items()}
+
+
+def draw(source: AnnData, genes: int, size: int, seed: int, change: Any = None, **options: Any) -> AnnData:
+    """The real-noise test on a fresh draw of genes. `change(data, sd, random)` may then alter the values."""
+    random = np.random.default_rng([size, seed])
+    values = np.asarray(source.X)[:, random.permutation(source.n_vars)[:genes]]
+    data = db.bm.real_noise(AnnData(values), sizes=(size, size), rng=random, **options)
+    if change:
+        change(data, values.std(axis=0, ddof=1), random)
+    return data
+
+
+def head_to_head(r: Peer, make: Callable[[int], AnnData], runs: int, sva_runs: int = 0) -> pd.DataFrame:
+    """A row per data set, with each method's `true` genes, `fdp` and `any`; sva gets only the first few."""
+    rows = []
+    for seed in range(runs):
+        data = make(seed)
+        is_de, (lists, sva_seconds) = data.var["is_de"].to_numpy(), r.analyse(data, seed < sva_runs)
+        start = time.process_time()
+        db.tl.moderated_t(data, "group", hidden_factors="auto")
+        seconds, record = time.process_time() - start, data.uns["moderated_t"]
+        row = {
+            "seconds": seconds,
+            "warned": len(record["warnings"]) > 0,
+            "factors": record["n_hidden_factors"],
+        }
+        row |= measures("ours", is_de, data.var["moderated_t_selected"].to_numpy()) | measures(
+            "limma", is_de, lists[0]
+        )
+        rows.append(
+            row | measures("sva", is_de, lists[1]) | {"sva_seconds": sva_seconds} if seed < sva_runs else row
+        )
+    return pd.DataFrame(rows).astype(float)
+
+
+def measures(method: str, is_de: np.ndarray, selected: np.ndarray) -> dict[str, float]:
+    found = db.bm.metrics(is_de, selected=selected)
+    return {
+        f"{method}_true": found["true_positives"],
+        f"{method}_fdp": found["fdr"],
+        f"{method}_any": selected.any(),
+    }
+
+
+def means(runs: pd.DataFrame, measure: str, methods: Iterable[str] = ("ours", "limma")) -> str:
+    style = {"true": ".0f", "fdp": ".3f", "any": ".0%"}[measure]
+    return " / ".join(format(runs[f"{method}_{measure}"].mean(), style) for method in methods)
+
+
+def ratio(runs: pd.DataFrame, peer: str) -> Cell:
+    """Of the true discoveries on the data sets that both had, with the delta method's standard error."""
+    both = runs.dropna(subset=f"{peer}_true")
+    ours, theirs = both["ours_true"], both[f"{peer}_true"]
+    if not theirs.any():
+        return Cell(Estimate(np.nan))
+    value = ours.sum() / theirs.sum()
+    return Cell(Estimate(value, (ours - value * theirs).sem() / theirs.mean()), digits=2)
+
+
+def real_noise_table(
+    r: Peer, data: dict[str, AnnData], names: Iterable[str], genes: int, runs: int, sva: bool
+) -> str:
+    peers, rows = ["limma", "sva"] if sva else ["limma"], []
+    for size, shifts in SETTINGS:
+        for name in names:
+            make = partial(draw, data[name], genes, size)
+            # sva takes most of the time, so it gets fewer runs where there are many genes.
+            affordable = (100_000 if size == 10 else 25_000) // min(genes, data[name].n_vars)
+            spiked = head_to_head(r, partial(make, shifts=shifts), runs, min(runs, affordable) * sva)
+            null = head_to_head(r, partial(make, share_de=0), runs)
+            rows.append(
+                [f"{size} + {size}", name, means(spiked, "true"), *(ratio(spiked, peer) for peer in peers)]
+                + [means(spiked, "fdp", ["ours", *peers]), means(null, "any")]
+                + [int(spiked["sva_true"].count()) for _ in peers[1:]]
+            )
+    header = ["Samples", "Noise", "True genes: ours / limma", "× limma", *["× sva + limma"] * sva]
+    header += [
+        f"FDP: {' / '.join(['ours', *peers])}",
+        "Null splits with a call: ours / limma",
+        *["sva runs"] * sva,
+    ]
+    return f"{runs} runs for each figure, with standard errors.\n\n{markdown_table(header, rows)}"
+
+
+def confounded_batch(data: AnnData, sd: np.ndarray, random: np.random.Generator) -> None:
+    batch = np.repeat([0, 1, 0, 1], [8, 2, 2, 8])
+    data.X += np.outer(batch, random.normal(0, sd))
+
+
+def one_direction(data: AnnData, sd: np.ndarray, random: np.random.Generator) -> None:
+    shift = data.var["shift"].to_numpy()
+    data.X += np.outer(data.obs["group"] == "treated", np.abs(shift) - shift)
+
+
+def pathway(spread: float, data: AnnData, sd: np.ndarray, random: np.random.Generator) -> None:
+    data.X += np.outer(random.normal(0, spread, data.n_obs), data.var["shift"])
+
+
+def hard_cases_table(r: Peer, source: AnnData, genes: int, runs: int) -> str:
+    cases: dict[str, dict[str, Any]] = {
+        "None": {},
+        "A batch holds 2 controls and 8 treated, and moves each gene by about 1 SD": {
+            "change": confounded_batch
+        },
+        "40% of genes differ": {"share_de": 0.4},
+        "All shifts are upward": {"change": one_direction},
+        "40% differ, all upward": {"share_de": 0.4, "change": one_direction},
+        "The DE genes vary together within groups, by half their shift": {"change": partial(pathway, 0.5)},
+        "The same, by their whole shift": {"change": partial(pathway, 1.0)},
+    }
+    rows = []
+    for name, options in cases.items():
+        found = head_to_head(r, partial(draw, source, genes, 10, **options), runs)
+        rows.append([name, means(found, "true"), means(found, "fdp"), f"{found['warned'].mean():.0%}"])
+    header = ["Difficulty", "True genes: ours / limma", "FDP: ours / limma", "Runs with a warning"]
+    return f"ALL NEG, 10 + 10 samples, shifts of 1 to 3 SD, {runs} runs.\n\n{markdown_table(header, rows)}"
+
+
+def independent_table(r: Peer, genes: int, runs: int) -> str:
+    def make(size: int, shifts: tuple[float, float], seed: int) -> AnnData:
+        random = np.random.default_rng(seed)
+        noise = random.normal(size=(60, genes)) / np.sqrt(random.chisquare(5, genes))
+        return db.bm.real_noise(AnnData(noise), sizes=(size, size), shifts=shifts, rng=random)
+
+    rows = []
+    for size, shifts in SETTINGS:
+        found = head_to_head(r, partial(make, size, shifts), runs)
+        rows.append([f"{size} + {size}", f"{(found['factors'] > 0).sum()} of {runs}", ratio(found, "limma")])
+    return markdown_table(["Samples", "Runs with a factor", "True genes × limma"], rows)
+
+
+def real_labels_table(data: dict[str, AnnData]) -> str:
+    leukemia = data["ALL"]
+    leukemia.obs["lineage"] = leukemia.obs["BT"].str[0]
+    fusion = leukemia[
+        (leukemia.obs["lineage"] == "B") & leukemia.obs["mol.biol"].isin(["NEG", "BCR/ABL"])
+    ].copy()
+    cases = {
+        "ALL, T against B cells": (leukemia, "lineage", "B"),
+        "ALL B cells, BCR/ABL against NEG": (fusion, "mol.biol", "NEG"),
+        "Alon, tumor against normal": (data["Alon"], "tissue", "normal"),
+    }
+    rows, counts = [], (0, 2, 5, "auto")
+    for name, (adata, groupby, reference) in cases.items():
+        rows.append([name])
+        for count in counts:
+            db.tl.moderated_t(adata, groupby, reference=reference, hidden_factors=count)
+            warned = any("explain away" in message for message in adata.uns["moderated_t"]["warnings"])
+            rows[-1].append(f"{adata.var['moderated_t_selected'].sum():,}{' (warning)' * warned}")
+    return markdown_table(["Genes selected", *(f"`{count}`" for count in counts)], rows)
+
+
+def speed(r: Peer, source: AnnData, genes: int) -> str:
+    found = head_to_head(r, lambda _: draw(source, genes, 10, 0), 3, 3)
+    ours, sva = found["seconds"].min(), found["sva_seconds"].min()
+    return (
+        f"On {genes:,} genes × 20 samples the whole `moderated_t` call takes {ours:.3f} s and `sva` alone "
+        f"{sva:.1f} s: {sva / ours:.0f} times as long (processor time, one thread, best of three)."
+    )
+
+
+def sections_of(r: Peer, quick: bool) -> dict[str, Callable[[], str]]:
+    data, genes = load(r), 300 if quick else 5000
+    many, few = (2, 2) if quick else (120, 20)
+    sections = {
+        "real_noise": lambda: real_noise_table(r, data, MAIN[:1] if quick else MAIN, genes, many, sva=True),
+        "other_noise": lambda: real_noise_table(r, data, OTHERS, genes, 2 * few, sva=False),
+        "independent": lambda: independent_table(r, genes, few),
+        "hard_cases": lambda: hard_cases_table(r, data["ALL NEG"], genes, few),
+        "real_labels": lambda: real_labels_table(data),
+        "speed": lambda: speed(r, data["ALL NEG"], genes if quick else data["ALL NEG"].n_vars),
+    }
+    if quick:
+        del sections["other_noise"]
+    return sections
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="2 runs on 300 genes; leaves the docs alone")
+    quick = parser.parse_args().quick
+    with threadpool_limits(1), silenced(), started() as r:
+        for name, section in sections_of(r, quick).items():
+            text = section()
+            print(text, end="\n\n", flush=True)
+            if not quick:
+                replace_section(DOCS / "hidden_factors.md", name, text)
+
+
+if __name__ == "__main__":
+    main()
