@@ -11,7 +11,7 @@ from anndata import AnnData
 
 from debridge.design.fit import Fit
 from debridge.design.groups import GIVEN, OVERALL, Comparison
-from debridge.design.lookup import as_tuple, column, factorize
+from debridge.design.lookup import as_tuple
 from debridge.design.ranks import LEAST_GROUP, rank_tests
 from debridge.errors import DesignError, InputError, listing, prefixed, quoted, warn
 from debridge.stats.arrays import FloatArray, IntArray, Seed, generator
@@ -36,6 +36,7 @@ def stat_mixture(
     within: str | None = None,
     layer: str | None = None,
     trend: bool | None = None,
+    overall: bool = False,
     statistic: str = "moderated_f",
     df: Any = None,
     null_prior: tuple[float, float] | None = None,
@@ -49,11 +50,12 @@ def stat_mixture(
 ) -> AnnData | None:
     """Model the genes' F or chi-squared statistics as a mixture of a null and a wider alternative.
 
-    The null's scale is estimated too. With more than two groups and no `reference`, the statistic is that of any
-    difference among them. The arguments that all methods share are described in docs/api.md.
+    The null's scale is estimated too. The arguments that all methods share are described in docs/api.md.
 
     Parameters
     ----------
+    overall
+        In place of `reference`: one test of any difference among all the groups, by F or Kruskal-Wallis.
     statistic
         "moderated_f", "f" (with each gene's own variance), "chi2" (from ranks), or a ``var`` column with `df`.
     df
@@ -88,8 +90,7 @@ def stat_mixture(
         )
     elif statistic == "f":
         call.refuse("trend", because="with statistic='f', which has no variance prior")
-    design = _overall_design(call)
-    overall = bool(design)
+    design = call.overall_design()
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
         tests = list(
@@ -131,22 +132,6 @@ def _outcome(test: _Test, settings: Settings, rng: np.random.Generator, *naming:
     for name, df in zip(("df1", "df2"), test.df, strict=False):
         fields[name] = np.broadcast_to(np.asarray(df, float), present.shape)
     return Outcome(test.comparison, test.genes[present], {n: v[present] for n, v in fields.items()}, fitted)
-
-
-def _overall_design(call: Call) -> dict[str, Any]:
-    """What makes the design layer fit all levels, if the call asks for the overall test; otherwise nothing."""
-    given = call.params
-    if given["groupby"] is None or given["one_sample"] or given["reference"] is not None:
-        return {}
-    _, levels = factorize(column(call.adata.obs, given["groupby"]))
-    if len(levels) < 3:
-        return {}
-    if given["groups"] is not None:
-        raise InputError(
-            "groups needs a reference: without one, all the levels are tested at once. "
-            "To test some of them at once, subset the AnnData."
-        )
-    return {"reference": "pairs"}
 
 
 def _f_statistics(fit: Fit, overall: bool, statistic: str) -> Iterator[_Test]:
@@ -198,6 +183,8 @@ def _from_column(call: Call, settings: Settings, rng: np.random.Generator) -> It
         )
     where = f"var[{quoted(name)}]"
     call.refuse(because=f"when the statistics come from {where}")
+    if call.params["overall"]:
+        raise InputError(f"overall has no meaning when the statistics come from {where}.")
     entries = as_tuple(df)
     if len(entries) not in (1, 2) or not all(map(np.isscalar, entries)):
         raise InputError(

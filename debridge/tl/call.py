@@ -136,6 +136,15 @@ class Call:
             if value is not None and not empty and (absent in (None, ()) or value != absent):
                 raise DesignError(f"{self.method} cannot take {name} {because}.")
 
+    def overall_design(self) -> dict[str, Any]:
+        """For a method with the option `overall`: what that overrides of the design, so that all levels are fitted."""
+        if not self.params["overall"]:
+            return {}
+        self.refuse(
+            "one_sample", "reference", "groups", because="with overall=True, which tests all levels at once"
+        )
+        return {"reference": "pairs"}
+
     def run(
         self,
         analyse: Callable[[Fit], Iterable[Outcome]],

@@ -32,7 +32,7 @@ def test_f_and_chi2_equal_scipy_with_ties_and_missing_values(sizes):
     adata = with_gaps(make_adata(sizes, 80))
     adata.X = np.round(adata.X, 1)
     for statistic, test in (("chi2", stats.kruskal), ("f", stats.f_oneway)):
-        db.tl.stat_mixture(adata, "group", statistic=statistic)
+        db.tl.stat_mixture(adata, "group", statistic=statistic, overall=len(sizes) > 2)
         assert field(adata, "score") == pytest.approx(
             test(*by_group(adata), nan_policy="omit").statistic, abs=1e-9
         )
@@ -76,7 +76,7 @@ def test_stray_counts_in_a_small_group_are_no_hit_but_a_marker_is():
 def test_the_overall_moderated_f_equals_limmas():
     adata = make_adata((4, 5, 6))
     adata.obs["age"] = np.random.default_rng(0).normal(size=15)
-    db.tl.stat_mixture(adata, "group", covariates="age")
+    db.tl.stat_mixture(adata, "group", covariates="age", overall=True)
     expected = rscript(
         "fit <- limma::eBayes(limma::lmFit(t(x), model.matrix(~ group + age, obs)))\n"
         "out <- limma::topTable(fit, 2:3, number = Inf, sort.by = 'none')",
@@ -103,8 +103,8 @@ def test_a_var_column_and_a_bare_array_give_the_same_result():
 def test_a_stratum_is_analysed_as_if_alone():
     adata = make_adata((8, 8, 8))
     adata.obs["site"] = np.tile(["x", "y"], 12)
-    alone = db.tl.stat_mixture(adata[adata.obs["site"] == "y"], "group", copy=True)
-    db.tl.stat_mixture(adata, "group", within="site")
+    alone = db.tl.stat_mixture(adata[adata.obs["site"] == "y"], "group", overall=True, copy=True)
+    db.tl.stat_mixture(adata, "group", overall=True, within="site")
     assert db.get.results(adata, KEY, within="y")["prob"].to_numpy() == pytest.approx(
         db.get.results(alone, KEY)["prob"].to_numpy()
     )
@@ -226,7 +226,9 @@ def test_groups_too_small_for_chi2():
         ({"groupby": "group", "statistic": "chi2", "hidden_factors": 1}, "cannot take hidden_factors"),
         ({"groupby": "group", "statistic": "f", "trend": True}, "cannot take trend"),
         ({"groupby": "group", "df": 1}, "df is only for"),
-        ({"groupby": "group", "groups": ["a"]}, "groups needs a reference"),
+        ({"groupby": "group"}, "Give reference"),
+        ({"groupby": "group", "groups": ["a"], "overall": True}, "cannot take groups with overall=True"),
+        ({"statistic": "z", "df": 1, "overall": True}, "overall has no meaning"),
         ({"groupby": "group", "statistic": "t"}, "statistic must be 'moderated_f'.*'z'"),
         ({"groupby": "group", "statistic": "z", "df": 1}, "cannot take groupby"),
         ({"statistic": "z"}, "needs its df"),
