@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from debridge.design.cells import mostly_zero
 from debridge.design.fit import Fit
 from debridge.design.groups import OVERALL, Comparison
 from debridge.design.solve import Solution
@@ -48,25 +49,34 @@ class Interaction:
 
     @classmethod
     def of(cls, fit: Fit, *, centre: bool = True) -> Interaction:
-        """Without `centre`, and for one sample, the fit stays as it is."""
-        solution = fit.solution
-        if not centre or fit.design.one_sample:
+        """Without `centre`, for one sample, and where most genes are mostly zero, the fit stays as it is.
+
+        A gene that is mostly zero cannot follow a main effect, and taking one off it would make it a hit.
+        """
+        solution, follows = fit.solution, ~mostly_zero(fit.moments)
+        if not centre or fit.design.one_sample or follows.mean() < 0.5:
             return cls(fit, np.zeros(len(fit.design.levels)), np.inf)
         whole = _sees_every_contrast(solution)
-        per_pattern = np.bincount(solution.pattern, minlength=whole.size) * whole
+        per_pattern = np.bincount(solution.pattern[follows], minlength=whole.size) * whole
         genes = int(per_pattern.sum())
         if genes < 2:
             raise DesignError(
                 "The gene x tissue model needs at least two testable genes with values in every group, to tell "
                 "a gene's effect from the main effect. Use tl.moderated_t."
             )
-        main_effect = solution.means.sum(axis=1, where=whole[solution.pattern]) / genes
+        main_effect = solution.means.sum(axis=1, where=whole[solution.pattern] & follows) / genes
         main_effect -= main_effect.mean()
         # The main effect has an error of its own, part of which is the gene's.
         covariance = solution.covariance * (1 - 2 * whole / genes)[:, None, None]
         covariance += np.einsum("p,pij->ij", per_pattern, solution.covariance) / genes**2
-        centred = replace(solution, means=solution.means - main_effect[:, None], covariance=covariance)
+        centred = replace(
+            solution, means=solution.means - np.outer(main_effect, follows), covariance=covariance
+        )
         return cls(replace(fit, solution=centred), main_effect, genes)
+
+    @property
+    def centred(self) -> bool:
+        return bool(np.isfinite(self.averaged))
 
     def comparisons(self, *, overall: bool) -> list[Comparison]:
         design = self.fit.design

@@ -22,9 +22,13 @@ _BATCH_VALUES = 2**22
 
 
 def refits(
-    fit: Fit, prepare: Callable[[FloatArray], FloatArray], draws: Iterator[Draw], *, covariates_stay: bool
+    fit: Fit,
+    prepare: Callable[[FloatArray, IntArray], FloatArray],
+    draws: Iterator[Draw],
+    *,
+    covariates_stay: bool,
 ) -> Iterator[Fit]:
-    """The fit to each draw from the prepared values.
+    """The fit to each draw from ``prepare(values, their positions among the fit's genes)``.
 
     With `covariates_stay` no draw changes the covariates, so they can come off the values beforehand.
     """
@@ -41,7 +45,7 @@ def refits(
     while batch := list(islice(draws, max(1, columns // len(design.levels)))):
         means, rss = np.empty((len(batch), *old.means.shape)), np.empty((len(batch), old.rss.size))
         for part, values in fit.values(fit.genes[plain]):
-            genes, values = plain[part], prepare(values)
+            genes, values = plain[part], prepare(values, plain[part])
             if not design.one_sample:
                 values -= values.mean(axis=0)
             if covariates_stay and covariates.size:
@@ -53,7 +57,7 @@ def refits(
                 means[some, :, genes] = to_means @ coordinates[:, :rank]
         fits = [replace(fit, solution=replace(old, means=m, rss=r)) for m, r in zip(means, rss, strict=True)]
         for part, values in fit.values(fit.genes[special]):
-            values = prepare(values)
+            values = prepare(values, special[part])
             for number, (rows, factors) in enumerate(batch):
                 fits[number] = _patched(fits[number], special[part], values[rows] * factors[:, None])
         for drawn in fits:

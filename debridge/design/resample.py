@@ -27,12 +27,15 @@ _LEAST_BOOTSTRAP_DF = 4
 def permuted_fits(
     fit: Fit,
     comparison: Comparison,
-    main_effect: FloatArray,
+    taken_off: FloatArray,
     alpha: float,
     count: int,
     rng: np.random.Generator,
 ) -> Iterator[Fit]:
-    """Shuffle the compared groups' labels among samples with equal covariates; for one sample, flip signs."""
+    """Shuffle the compared groups' labels among samples with equal covariates; for one sample, flip signs.
+
+    `taken_off` (groups x genes) is the main effect, which would otherwise be shuffled into the noise.
+    """
     design, samples = fit.design, fit.design.rows.size
     if design.one_sample:
         if design.covariates.size:
@@ -51,8 +54,8 @@ def permuted_fits(
             f"too few for a reliable list at alpha={alpha:g}; it may well be empty. Use null='normal'."
         )
 
-    def prepare(values: FloatArray) -> FloatArray:
-        return values - main_effect[design.codes, None]
+    def prepare(values: FloatArray, genes: IntArray) -> FloatArray:
+        return values - taken_off[:, genes][design.codes]
 
     return refits(fit, prepare, draws, covariates_stay=True)
 
@@ -80,7 +83,7 @@ def bootstrapped_fits(fit: Fit, count: int, rng: np.random.Generator) -> Iterato
                 return rows, factors
 
     draws = (draw() for _ in range(count))
-    return refits(fit, lambda values: residuals(basis, values), draws, covariates_stay=False)
+    return refits(fit, lambda values, _: residuals(basis, values), draws, covariates_stay=False)
 
 
 def _exchangeable(design: Design, comparison: Comparison) -> tuple[IntArray, IntArray, float]:
@@ -89,12 +92,10 @@ def _exchangeable(design: Design, comparison: Comparison) -> tuple[IntArray, Int
     if comparison.kind == "levels":
         group, reference = design.sides(comparison)
         movable = np.flatnonzero((design.codes == group) | reference[design.codes])
-    # Rows of covariates that differ by rounding alone must fall together, which rounding them cannot ensure.
+    blocks = _blocks(design.covariates[movable])
+    order = np.argsort(blocks, kind="stable")
+    movable, blocks = movable[order], blocks[order]
     covariates = design.covariates[movable]
-    key = covariates @ np.cos(np.arange(covariates.shape[1]) ** 2)
-    order = np.argsort(key, kind="stable")
-    movable, covariates = movable[order], covariates[order]
-    blocks = np.append(0, np.cumsum(np.abs(np.diff(covariates, axis=0)).max(axis=1, initial=0) > 1e-9))
     labels = design.indicators[movable]
     if comparison.kind == "rest":
         labels = labels[:, [design.sides(comparison)[0]]]
@@ -111,6 +112,15 @@ def _exchangeable(design: Design, comparison: Comparison) -> tuple[IntArray, Int
         )
     cells = np.unique(blocks * len(design.levels) + design.codes[movable], return_counts=True)[1]
     return movable, blocks, float(special.gammaln(sizes + 1).sum() - special.gammaln(cells + 1).sum())
+
+
+def _blocks(covariates: FloatArray) -> IntArray:
+    """Number the distinct rows by first appearance, so that no draw depends on how they were rounded."""
+    # Rows that differ by rounding alone lie together along any direction, which rounding them cannot ensure.
+    order = np.argsort(covariates @ np.cos(np.arange(covariates.shape[1]) ** 2))
+    blocks = np.zeros(order.size, np.intp)
+    blocks[order[1:]] = np.cumsum(np.abs(np.diff(covariates[order], axis=0)).max(axis=1, initial=0) > 1e-9)
+    return np.argsort(np.argsort(np.unique(blocks, return_index=True)[1]))[blocks]
 
 
 def _shuffled(samples: int, movable: IntArray, blocks: IntArray, rng: np.random.Generator) -> Draw:

@@ -45,10 +45,15 @@ def ebs_density(
     )
     # The kernel widens the null's density too, and the resamples are judged with that widening.
     null_var = 1 + bandwidth**2
-    smoothed = {"color": style.BLUE, "linestyle": "--", "label": "null, smoothed alike"}
-    theoretical = {"color": style.BLACK, "linestyle": ":", "linewidth": 1, "label": "null, N(0, 1)"}
+    smoothed: dict[str, Any] = {"color": style.BLUE, "linestyle": "--", "label": "null, smoothed alike"}
+    theoretical: dict[str, Any] = {
+        "color": style.BLACK,
+        "linestyle": ":",
+        "linewidth": 1,
+        "label": "null, N(0, 1)",
+    }
     if log_derivative:
-        style.cloud(ax, z[shown], (ebe - z)[shown], selected[shown])
+        style.cloud(ax, np.where(shown, z, np.nan), ebe - z, selected)
         middle = grid[np.abs(grid) < 4]
         ax.plot(middle, -middle / null_var, **smoothed)
         ax.plot(middle, -middle, **theoretical)

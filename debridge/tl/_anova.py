@@ -112,8 +112,10 @@ def gene_tests(
         if not tests.genes.size:
             warn(f"No gene has the values to test {comparison}.")
             continue
-        if tests.effect is not None and tests.se is not None and np.isfinite(interaction.averaged):
-            main_effect = fitted["main_effect"] = fit.design.weights(comparison) @ interaction.main_effect
+        if tests.effect is not None and tests.se is not None and interaction.centred:
+            main_effect = fitted["main_effect"] = float(
+                fit.design.weights(comparison) @ interaction.main_effect
+            )
             _warn_if_pulled(tests, tests.effect / tests.se, main_effect / tests.se, main_effect)
         yield tests, fitted
 
@@ -121,7 +123,7 @@ def gene_tests(
 def _warn_if_pulled(tests: GeneTests, t: np.ndarray, shift: np.ndarray, main_effect: float) -> None:
     """Genes that mostly move one way drag the mean along, and all others then seem to move the other way."""
     off_centre = abs(np.median(t))
-    if off_centre > _NOTABLE_SHIFT + 4 / np.sqrt(t.size) and off_centre > abs(np.median(t + shift)):
+    if off_centre - abs(np.median(t + shift)) > _NOTABLE_SHIFT + 4 / np.sqrt(t.size):
         warn(
             f"In {tests.comparison}, taking off the mean effect over all genes ({main_effect:.3g}) leaves the typical "
             f"gene {off_centre:.2g} standard errors from zero, so genes that do not change may be selected. "

@@ -64,8 +64,10 @@ class Null:
         self, fit: Fit, interaction: Interaction, tests: GeneTests, variance: Variance
     ) -> tuple[Iterator[Fit], dict[str, Any]]:
         if self.kind == "permutation":
-            what = fit, tests.comparison, interaction.main_effect, self.alpha
-            return resample.permuted_fits(*what, self.count, self.rng), {}
+            taken_off = fit.solution.means - interaction.fit.solution.means
+            return resample.permuted_fits(
+                fit, tests.comparison, taken_off, self.alpha, self.count, self.rng
+            ), {}
         if self.kind == "residual":
             return resample.bootstrapped_fits(fit, self.count, self.rng), {}
         clusters = estimate_clusters(fit, self.clusters, self.rng)
@@ -82,7 +84,9 @@ def apply_rule(call: Call, rule: Rule, null: Null | None = None) -> Iterator[Out
                 "Give groupby, the obs column that holds the groups; one_sample=True for log ratios; or pvalues, "
                 f"a stored result or var column. obs has {listing(call.adata.obs.columns, 30)}."
             )
-        variance = call.params["variance"] = "moderated" if variance is None else variance
+        if variance is None:
+            call.params["variance"] = "moderated"
+        variance = call.params["variance"]
         return _from_data(call, rule, null, variance, variance_design(call, variance))
     call.refuse(because="together with pvalues, which settle the comparisons")
     if variance is not None:
@@ -123,8 +127,8 @@ def _from_data(
             "would resample. Use null='normal'."
         )
 
-    def null_z(fits: Iterator[Fit], tests: GeneTests, null: Null) -> Iterator[FloatArray]:
-        with progress_bar(f"Resampling {tests.comparison}", null.count) as advance:
+    def null_z(fits: Iterator[Fit], tests: GeneTests, count: int, centre: bool) -> Iterator[FloatArray]:
+        with progress_bar(f"Resampling {tests.comparison}", count) as advance:
             for fit in fits:
                 again = Interaction.of(fit, centre=centre).test(tests.comparison, variance)
                 z = np.full(call.adata.n_vars, np.nan)
@@ -144,7 +148,7 @@ def _from_data(
             resamples = None
             if null is not None:
                 fits, of_null = null.fits(fit, interaction, tests, variance)
-                resamples, fitted = null_z(fits, tests, null), fitted | of_null
+                resamples, fitted = null_z(fits, tests, null.count, interaction.centred), fitted | of_null
             yield _judged(Outcome(tests.comparison, tests.genes, fields, fitted), z, rule, resamples)
 
     return call.outcomes(analyse, **design)

@@ -54,7 +54,14 @@ def test_permuted_fits_are_fits_to_permuted_data(seen_draws, gaps):
     design = {"groupby": "group", "individual": "patient", "reference": "pairs", "trend": True}
     fit = fit_of(adata, **design)
     fits = list(
-        resample.permuted_fits(fit, fit.design.comparisons[0], np.zeros(3), 0.2, 8, np.random.default_rng(0))
+        resample.permuted_fits(
+            fit,
+            fit.design.comparisons[0],
+            np.zeros_like(fit.solution.means),
+            0.2,
+            8,
+            np.random.default_rng(0),
+        )
     )
     patient, third = adata.obs["patient"].to_numpy(), np.flatnonzero(adata.obs["group"] == "c")
     assert len({tuple(rows) for rows, _ in seen_draws}) > 3
@@ -67,11 +74,18 @@ def test_permuted_fits_are_fits_to_permuted_data(seen_draws, gaps):
 
 @pytest.mark.filterwarnings("ignore::debridge.errors.DebridgeWarning")
 def test_permuted_fits_of_mostly_zero_genes(seen_draws):
-    adata = make_adata((4, 36), 30)
-    adata.X[:, :20] *= np.random.default_rng(0).random((40, 20)) < 0.2
+    adata = make_adata((10, 100), 30)
+    adata.X[:, :20] *= np.random.default_rng(0).random((110, 20)) < 0.2
     fit = fit_of(adata, groupby="group")
     fits = list(
-        resample.permuted_fits(fit, fit.design.comparisons[0], np.zeros(2), 0.2, 5, np.random.default_rng(0))
+        resample.permuted_fits(
+            fit,
+            fit.design.comparisons[0],
+            np.zeros_like(fit.solution.means),
+            0.2,
+            5,
+            np.random.default_rng(0),
+        )
     )
     for found, (rows, _) in zip(fits, seen_draws, strict=True):
         shuffled = adata.copy()

@@ -102,12 +102,12 @@ def test_table_when_a_gene_lacks_a_tissue_or_a_patient():
     with pytest.warns(DebridgeWarning, match="1 gene of 10 cannot be tested in at least one"):
         db.tl.anova(adata, "tissue", individual="patient", variance="pooled")
     terms, frame = ["1", "gene", "patient", "tissue", "gene:patient", "gene:tissue"], long_format(adata)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        expected = anova_lm(*(ols(f"y ~ {' + '.join(terms[: last + 1])}", frame).fit() for last in range(6)))
+    # These designs are singular, which statsmodels' pseudoinverse does not always notice.
+    models = [np.asarray(dmatrix(" + ".join(terms[: last + 1]), frame)) for last in range(6)]
+    rss = [np.square(frame["y"] - x @ np.linalg.lstsq(x, frame["y"], rcond=1e-9)[0]).sum() for x in models]
     table = db.get.fitted(adata, "anova", group="all")["anova_table"]
-    np.testing.assert_array_equal(table["df"][:-1], expected["df_diff"][1:])
-    np.testing.assert_allclose(table["sum_sq"][:-1], expected["ss_diff"][1:], rtol=1e-8)
+    np.testing.assert_array_equal(table["df"][:-1], np.diff([np.linalg.matrix_rank(x, 1e-9) for x in models]))
+    np.testing.assert_allclose(table["sum_sq"][:-1], -np.diff(rss), rtol=1e-8)
     first = adata.var.iloc[0]
     assert np.isnan(first["anova_t__c_vs_a"]) and np.isfinite(first["anova_t__b_vs_a"])
     assert first["anova_df_num__all_vs_all"] == 1
@@ -147,6 +147,19 @@ def test_a_main_effect_made_by_the_changed_genes_is_pointed_out():
     adata.X[20:, :100] += 2
     with pytest.warns(DebridgeWarning, match="genes that do not change may be selected"):
         db.tl.anova(adata, "group")
+
+
+@pytest.mark.filterwarnings("ignore:.*look like")
+@pytest.mark.parametrize("rare", [20, 150])
+def test_a_main_effect_makes_no_hit_of_a_gene_that_is_mostly_zero(rare):
+    adata = make_adata((30, 30), 200, shifted=0)
+    adata.X[30:] += 1
+    adata.X[:, :rare] = 0
+    adata.X[np.arange(rare) % 60, np.arange(rare)] = 0.7
+    db.tl.anova(adata, "group")
+    assert not adata.var["anova_selected"][:rare].any()
+    np.testing.assert_allclose(np.abs(adata.var["anova_effect"][:rare]), 0.7 / 30)
+    assert adata.var["anova_effect"][rare:].mean() == pytest.approx(float(rare > 100), abs=0.05)
 
 
 @pytest.mark.parametrize("form", ["h5ad", "zarr"])

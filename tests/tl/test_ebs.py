@@ -21,7 +21,8 @@ def paired(groups=2, people=8, genes=200):
 @pytest.mark.parametrize("null", NULLS)
 @pytest.mark.parametrize("groups", [2, 3])
 def test_anova_then_ebs(groups, null):
-    adata = paired(groups)
+    # Twelve people, so that a permutation hardly ever restores the labels and ties with them.
+    adata = paired(groups, people=12)
     db.tl.anova(adata, "group", individual="patient")
     db.tl.ebs(adata, pvalues="anova", null=null, n_resamples=39)
     source, found = (db.get.summary(adata, key) for key in ("anova", "ebs"))
@@ -196,3 +197,10 @@ def test_the_four_rules_on_the_papers_simulation():
     for key in ("ebs", "anova", "bum"):
         assert found[key]["sensitivity"] == pytest.approx(0.8, abs=0.1) and found[key]["fdr"] < 0.12
     assert adata.uns["bum"]["null_share"] == pytest.approx(0.89, abs=0.1)
+
+
+def test_bum_warns_when_its_curve_promises_genes_that_are_not_there():
+    p = np.append(0.005, np.linspace(0.1, 0.2, 999))
+    adata = anndata.AnnData(var=pd.DataFrame({"p": p}, index=[f"g{i}" for i in range(1000)]))
+    with pytest.warns(DebridgeWarning, match="fits the smallest p-values badly"):
+        db.tl.comparator(adata, method="bum", pvalues="p")

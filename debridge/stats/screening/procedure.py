@@ -164,7 +164,7 @@ def _given_resamples(null: Iterable[ArrayLike], tested: BoolArray) -> Iterator[F
 
 def _checked_pvalues(values: ArrayLike, name: str) -> FloatArray:
     try:
-        pvalues = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        pvalues: FloatArray = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers.") from None
     if pvalues.ndim != 1:

@@ -10,7 +10,7 @@ from anndata import AnnData
 from scipy import special
 
 from debridge.design.interaction import Variance
-from debridge.errors import InputError, check_count
+from debridge.errors import InputError, check_count, counted, warn
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.screening import step_down
 from debridge.stats.screening.beta_uniform import fit_beta_uniform
@@ -76,7 +76,20 @@ def bum(
         log_p = special.log_ndtr(z)
         mixture = fit_beta_uniform(log_p)
         fdr = mixture.fdr(log_p)
+        _warn_of_misfit(log_p[fdr <= alpha], mixture.null_share * z.size, alpha)
         fields = {"selected": fdr <= alpha, "adj_pvalue": fdr, "prob": mixture.prob(log_p)}
         return fields, vars(mixture) | {"null_share": mixture.null_share}
 
     return call.finish(apply_rule(call, rule), "fdr")
+
+
+def _warn_of_misfit(selected_log_p: FloatArray, null_genes: float, alpha: float) -> None:
+    """BUM takes the length of its list from the fitted curve, which may promise far more genes than there are."""
+    if selected_log_p.size:
+        fdr = null_genes * np.exp(selected_log_p.max()) / selected_log_p.size
+        if fdr > 2 * alpha:
+            warn(
+                "The beta-uniform mixture fits the smallest p-values badly: by their count, the false discovery "
+                f"rate of the {counted(selected_log_p.size, 'gene')} selected is about {min(fdr, 1):.0%}. "
+                "Prefer method='bh'."
+            )
