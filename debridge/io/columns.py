@@ -13,16 +13,12 @@ from debridge.io.numbers import looks_numeric
 from debridge.io.table import Table
 from debridge.stats.arrays import BoolArray, FloatArray
 
-_JUDGED_ROWS = 2000
+_JUDGED_ROWS, _JUDGED_CELLS = 2000, 200_000
 
 
 def used_columns(table: Table) -> list[int]:
     """Without the columns that have neither a name nor content."""
-    return [
-        at
-        for at, name in enumerate(table.names)
-        if name or table.has_text(at) or not np.isnan(table.values[at]).all()
-    ]
+    return [at for at, name in enumerate(table.names) if name or not table.is_empty(at)]
 
 
 def is_wordy(table: Table, column: int) -> bool:
@@ -101,7 +97,7 @@ def guess_annotation(table: Table, numeric: list[int], genes_in_rows: bool) -> l
     if len(rest) >= 3:
         shapes = Counter(vocabulary.shape(names[at]) for at in rest)
         lone = np.array([shapes[vocabulary.shape(names[at])] == 1 for at in rest])
-        step = max(1, table.lines.size // _JUDGED_ROWS)
+        step = max(1, table.lines.size // min(_JUDGED_ROWS, max(100, _JUDGED_CELLS // len(rest))))
         odd = _odd(table.values[:, ::step][rest], genes_in_rows)
         sure = odd & lone & (lone.mean() < 0.5) & genes_in_rows
         alone = lone & (len(shapes) == 2) & (len(rest) > 3) & genes_in_rows
@@ -140,7 +136,7 @@ def _odd(values: FloatArray, are_samples: bool) -> BoolArray:
         ranks = frame.rank(pct=True).fillna(0.5).to_numpy() - 0.5
         ranks = ranks - ranks.mean(axis=0)
         consensus = np.median(ranks, axis=1)
-        lengths = np.linalg.norm(ranks, axis=0) * np.linalg.norm(consensus)
+        lengths = np.linalg.norm(ranks, axis=0) * np.sqrt(consensus**2 @ frame.notna().to_numpy())
         agreement = consensus @ ranks / np.maximum(lengths, 1e-300)
         signs.append((agreement < 0.5) & (np.median(agreement) > 0.85))
     odd = np.zeros(len(values), bool)

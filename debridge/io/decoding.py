@@ -7,6 +7,8 @@ import re
 import unicodedata
 from itertools import islice
 
+import numpy as np
+
 from debridge.errors import InputError, quoted, warn
 
 _MARKS = (
@@ -21,6 +23,8 @@ _CONTROLS = bytes(code for code in (*range(32), 127) if code not in b"\t\n")
 _TO_SPACES = bytes.maketrans(_CONTROLS, b" " * len(_CONTROLS))
 _COLOUR = re.compile(rb"\x1b\[[0-9;]{0,20}m")
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}+[\x80-\xff][^\t\n\r,;\"]{0,60}")
+_ACCENTED = re.compile(r"[\0-\x7f]?[^\0-\x7f]{1,200}")
+"""Short pieces, since normalising a run of accents takes quadratic time."""
 _ESCAPED = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
 _INVISIBLE = {"\ufeff": b"", "\u200b": b"", "\u00a0": b" "}
 
@@ -48,7 +52,8 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
         for mark, plain in _INVISIBLE.items():
             data = data.replace(mark.encode(), plain)
         # macOS stores an accent apart from its letter.
-        data = unicodedata.normalize("NFC", data.decode()).encode()
+        if not unicodedata.is_normalized("NFC", text := data.decode()):
+            data = _ACCENTED.sub(lambda match: unicodedata.normalize("NFC", match[0]), text).encode()
     if b"\0" in data and b"\0" * 256 in data:
         raise InputError(
             f"{name} is damaged: part of it is filled with zero bytes. Download or save it again."
@@ -57,7 +62,14 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\x1b" in data:
         data = _COLOUR.sub(b"", data)
-    return data.translate(_TO_SPACES)
+    return data.translate(_TO_SPACES) if _has_controls(data) else data
+
+
+def _has_controls(data: bytes) -> bool:
+    """Looking costs a fraction of what `translate` and its copy do."""
+    codes, step = np.frombuffer(data, np.uint8), 2**18
+    parts = (codes[at : at + step] for at in range(0, codes.size, step))
+    return b"\x7f" in data or any(((part < 32) & (part != 9) & (part != 10)).any() for part in parts)
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -37,7 +37,7 @@ class Text:
 
     @classmethod
     def of(cls, name: str, data: bytes, separator: str | None = None, first_line: int = 1) -> Text:
-        limits.check(name, data.count(b"\n"), limits.LINES, "lines")
+        limits.check_lines(name, data)
         if hint := _HINT.match(data):
             data, separator, first_line = data[hint.end() :], separator or hint[1].decode(), first_line + 1
         return cls(name, data, separator or _find_separator(name, data), first_line)
@@ -52,25 +52,25 @@ class Text:
     def records(self) -> Iterator[tuple[int, bytes]]:
         """Each record that is not blank, with the line on which it starts, and `CELL` between its cells."""
         stream, separator = io.BytesIO(self.data), self.separator.encode()
-        number, width = self.first_line, 0
+        number, previous = self.first_line, b""
         while line := stream.readline(limits.LINE_BYTES + 1):
             limits.check(self.name, len(line), limits.LINE_BYTES, "bytes in one line")
             line, extra = line.removesuffix(b"\n"), 0
             if separator == b" ":
                 words = map(b"".join, _WORD.findall(line)) if b'"' in line else line.split()
                 record = CELL.join(words)
-            elif b'"' in line and not line.startswith(b"#"):
-                record, extra = self._unquote(line, stream, number, width)
+            elif b'"' in line and not (line.startswith(b"#") and (line.count(b'"') % 2 or line[1:2] == b" ")):
+                record, extra = self._unquote(line, stream, number, previous)
             else:
                 record = line.replace(separator, CELL)
             if record.strip(_BLANK) and not record.startswith(b"```"):
                 if len(record) > limits.COLUMNS:
                     limits.check(self.name, record.count(CELL), limits.COLUMNS, "columns")
                 yield number, record
-                width = width if line.startswith(b"#") else record.count(CELL)
+                previous = previous if line.startswith(b"#") else record
             number += 1 + extra
 
-    def _unquote(self, line: bytes, stream: io.BytesIO, number: int, width: int) -> tuple[bytes, int]:
+    def _unquote(self, line: bytes, stream: io.BytesIO, number: int, previous: bytes) -> tuple[bytes, int]:
         """The record that starts with `line`, and how many more lines of `stream` it took."""
         separator = self.separator.encode()
         # Usually only the ids are quoted, and the numbers after them need no parsing.
@@ -85,6 +85,7 @@ class Text:
         if not following and not self.data.endswith(b"\n"):
             raise InputError(f"The text ends inside a quote on {self.place(number)}: the file is cut short.")
         # A stray quote in a row that is complete without it must not swallow the rows after it.
+        width = previous.count(CELL)
         complete = width > 0 and all(row.count(separator) >= width for row in (line, *following[:1]))
         if not complete:
             record, lines = self._parse([line, *following, b""], number)
@@ -123,7 +124,7 @@ def usual_width(widths: list[int]) -> int:
 
 
 def _find_separator(name: str, data: bytes) -> str:
-    """The one that gives rows of equal width and, among those, the most numbers."""
+    """The one that splits the header too and, among those, gives the most numbers and the most even rows."""
     lines = (line.rstrip(b"\n") for line in islice(io.BytesIO(data), 10_000) if not line.startswith(b"#"))
     head, size = [], 0
     for line in islice(filter(bytes.strip, lines), _SNIFFED_LINES):
@@ -143,12 +144,10 @@ def _find_separator(name: str, data: bytes) -> str:
             continue
         numbers = sum(sum(map(looks_numeric, row[:50])) for row in full[-10:])
         regular = sum(len(row) == width for row in rows) / len(rows)
-        scores[separator] = (numbers / 2 if separator == " " else numbers, regular)
-    if (
-        len(scores) > 1
-        and " " in scores
-        and scores[" "][1] <= max(scores[s][1] for s in scores if s != " ") - 0.1
-    ):
+        # A mark inside the ids or the numbers splits the rows, but not the header.
+        headed = full[0] is rows[0] or not any(map(looks_numeric, full[0]))
+        scores[separator] = (headed, numbers / 2 if separator == " " else numbers, regular)
+    if " " in scores and scores[" "][2] <= max(regular for _, _, regular in scores.values()) - 0.1:
         del scores[" "]
     return max(scores, key=lambda separator: scores[separator], default="\t")
 

@@ -6,7 +6,7 @@ from anndata import AnnData
 
 from debridge.errors import InputError
 from debridge.io import columns
-from debridge.io.matrix import assemble
+from debridge.io.assembly import assemble
 from debridge.io.options import Options
 from debridge.io.table import Table
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from anndata import AnnData
 
 from debridge.errors import InputError
+from debridge.io.assembly import assemble
 from debridge.io.delimited import Text
-from debridge.io.matrix import assemble
 from debridge.io.options import Options
 from debridge.io.table import read_table
 

@@ -11,8 +11,8 @@ from anndata import AnnData
 
 from debridge.errors import InputError, listing, quoted
 from debridge.io import labels, limits
+from debridge.io.assembly import assemble
 from debridge.io.delimited import Text, cells
-from debridge.io.matrix import assemble
 from debridge.io.options import Options
 from debridge.io.table import Table, read_table
 
@@ -89,7 +89,7 @@ def _split(name: str, data: bytes, marker: str) -> tuple[bytes, Text]:
         raise InputError(
             f"{name} is cut short: it lacks the line !{marker}_{'begin' if begin < 0 else 'end'}. Download it again."
         )
-    limits.check(name, data.count(b"\n"), limits.LINES, "lines")
+    limits.check_lines(name, data)
     start = data.find(b"\n", begin) + 1
     table = data[start : data.rfind(b"\n", 0, end) + 1]
     return data[: data.rfind(b"\n", 0, begin) + 1], Text.of(

@@ -9,7 +9,7 @@ from debridge.io import vocabulary
 from debridge.io.delimited import Text, cells, is_comment, usual_width
 from debridge.io.numbers import is_missing, looks_numeric
 
-_HEAD_ROWS, _HEAD_CELLS, _JUDGED_COLUMNS = 300, 200_000, 200
+_HEAD_ROWS, _HEAD_CELLS, _JUDGED_COLUMNS = 300, 30_000, 200
 
 Row = tuple[int, list[str]]
 
@@ -31,7 +31,7 @@ def find_header(text: Text, header_row: int | None, label_rows: int | None = Non
         raise InputError(f"{text.name} is empty.")
     width = usual_width([len(row) for _, row in rows if not row[0].startswith("#")] or [len(rows[-1][1])])
     body = [row for _, row in rows if len(row) == width]
-    body = body[len(body) // 2 :][-50:]
+    body = body[len(body) // 2 :][-max(10, 2000 // width) :]
     numeric = [
         column
         for column in range(min(width, _JUDGED_COLUMNS))
@@ -39,8 +39,8 @@ def find_header(text: Text, header_row: int | None, label_rows: int | None = Non
     ]
     if not numeric and label_rows is None:
         raise InputError(
-            f"{text.name} has no rows of numbers. It should have a header, then a row for each gene: its id and "
-            "its values. If it does, give the mark between the cells, such as separator=';'."
+            f"{text.name} has no rows of numbers. The matrix should have a header, then a row for each gene: its id "
+            "and its values. If it does, give the mark between the cells, such as separator=';'."
         )
     if header_row is None:
         rows = [(line, row) for line, row in rows if _could_be_row(row, width, numeric)] or rows
@@ -69,6 +69,8 @@ def find_header(text: Text, header_row: int | None, label_rows: int | None = Non
     if label_rows is None:
         while start > at + 1 and not any(map(_is_text, rows[start - 1][1][max(1, numeric[0]) :])):
             start -= 1
+        while start < len(rows) - 2 and _describes_samples(rows[start][1]):
+            start += 1
         names = _align(text, rows[at], [row for _, row in rows[start:] if len(row) == width], numeric)
     else:
         names = rows[0][1][: max((at + 1 for at, name in enumerate(rows[0][1]) if name), default=1)]
@@ -87,7 +89,7 @@ def _head(text: Text, first_line: int, extra: int) -> list[Row]:
             rows.pop()
         rows.append((line, cells(record)))
         size += len(rows[-1][1])
-        if len(rows) >= _HEAD_ROWS + extra or (size > _HEAD_CELLS and len(rows) > 12 + extra):
+        if len(rows) >= _HEAD_ROWS + extra or (size > _HEAD_CELLS and len(rows) > 30 + extra):
             break
     return rows
 
@@ -112,6 +114,11 @@ def _holds_values(row: list[str], width: int, numeric: list[int]) -> bool:
     judged = [row[column] for column in numeric if column < len(row)]
     numbers = list(filter(looks_numeric, judged))
     return len(numbers) > sum(map(_is_text, judged)) or not all(map(str.isdigit, numbers))
+
+
+def _describes_samples(row: list[str]) -> bool:
+    """A row such as ``class,0,0,1,1``."""
+    return vocabulary.describes_samples(row[0]) and all(map(str.isdigit, filter(looks_numeric, row)))
 
 
 def _numbered_header(row: list[str], body: list[list[str]], width: int, numeric: list[int]) -> bool:

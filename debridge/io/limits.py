@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from debridge.errors import InputError
 
 TEXT_BYTES = 2 * 2**30
@@ -24,3 +26,14 @@ def check(name: str, size: int, limit: int, unit: str) -> None:
         raise InputError(
             f"{name} is too large: it has more than {limit:,} {unit}. Data of that size can be read as h5ad or zarr."
         )
+
+
+def check_lines(name: str, data: bytes) -> None:
+    # NumPy counts several times as fast as bytes.count.
+    codes, step = np.frombuffer(data, np.uint8), 2**20
+    check(
+        name,
+        sum(np.count_nonzero(codes[at : at + step] == 10) for at in range(0, codes.size, step)),
+        LINES,
+        "lines",
+    )

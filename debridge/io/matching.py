@@ -19,12 +19,16 @@ _FILE_ENDING = re.compile(
 
 def folded(name: str) -> str:
     """Without case and spaces."""
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return "".join(_caseless(name).split())
+
+
+def _caseless(name: str) -> str:
+    return (unicodedata.normalize("NFKC", name) if len(name) < 1000 else name).casefold()
 
 
 def _as_r(name: str) -> str:
     """R's ``make.names`` turns punctuation and spaces into dots, and puts X before what is not a letter."""
-    dotted = re.sub(r"[\W_]", ".", unicodedata.normalize("NFKC", name).casefold())
+    dotted = re.sub(r"[\W_]", ".", _caseless(name))
     return re.sub(r"^x(?=[\d.])", "", dotted)
 
 

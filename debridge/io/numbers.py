@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ MISSING = (
 )
 _MISSING = frozenset(word.lower() for word in MISSING)
 _LONGEST = 400
+_ENOUGH_VOTES = 2000
 _NUMBER_LIKE = re.compile(
     r"[(<>~+−–-]?\s?[.,]?\d[\d.,'\s]*+(?:[eE][+−-]?\d+)?[)%-]?|[+-]?inf(?:inity)?", re.I
 )
@@ -41,7 +43,8 @@ def is_missing(cell: str) -> bool:
 
 def looks_numeric(cell: str) -> bool:
     """Whether someone meant a number, in whatever notation."""
-    return len(cell) < _LONGEST and _NUMBER_LIKE.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell[:_LONGEST])
+    return len(cell) < _LONGEST and _NUMBER_LIKE.fullmatch(plain) is not None
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -65,7 +68,7 @@ class Notation:
         """NaN for a missing value, None for text."""
         if is_missing(cell) or cell in self.missing:
             return np.nan
-        if len(cell) > _LONGEST:
+        if len(cell) > _LONGEST or (cell[0].isalpha() and cell[0] not in "iI"):
             return None
         if not cell.isascii():
             cell = re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)).replace("\u2019", "'")
@@ -92,12 +95,14 @@ def find_notation(
     either: list[str] = []
     digits: list[int] = []
     for column in columns:
-        numbers = list(filter(looks_numeric, column))
-        for cell in numbers:
-            marks = re.findall("[.,]", cell)
-            if len(marks) == 1 and not is_ambiguous(cell):
-                votes[marks[0]] += 1
-            for mark in votes if len(marks) > 1 else ():
+        if max(votes.values()) > _ENOUGH_VOTES and not either:
+            break
+        numbers = [cell for cell in column if cell.isdigit() or looks_numeric(cell)]
+        for cell in filterfalse(str.isdigit, numbers):
+            marks = cell.count(".") + cell.count(",")
+            if marks == 1 and not is_ambiguous(cell):
+                votes["." if "." in cell else ","] += 1
+            for mark in votes if marks > 1 else ():
                 if _GROUPED[mark].fullmatch(cell):
                     votes[mark] += 1
                     grouped = True

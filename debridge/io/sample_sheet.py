@@ -41,7 +41,7 @@ class SampleSheet:
         key = self.keys[column]
         if not found.count:
             raise InputError(
-                f"No sample of the matrix is in {self.name}. Samples are matched by name, never by order. The "
+                f"No sample of the matrix is in {self.name}. Its rows are matched by name, never by order. The "
                 f"matrix has {listing(names, 4)}, and column {quoted(column)} of the sheet has {listing(key, 4)}."
             )
         for own, other in found.unclear:

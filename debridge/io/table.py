@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from debridge.errors import InputError, counted, listing, quoted, warn
 from debridge.io import limits, vocabulary
@@ -17,10 +12,10 @@ from debridge.io.delimited import CELL, Text, cells, is_comment
 from debridge.io.header import Header, find_header
 from debridge.io.numbers import Notation, find_notation, is_missing, looks_numeric
 from debridge.io.options import Options
+from debridge.io.parsing import parse
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
-_SAMPLED_CELLS = 20_000
-_EXACT_BYTES, _EXACT_COLUMNS = 2**23, 16
+_SAMPLED_CELLS = 10_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +42,10 @@ class Table:
 
     def has_text(self, column: int) -> bool:
         return column in self.is_text and bool(self.is_text[column].any())
+
+    def is_empty(self, column: int) -> bool:
+        values = self.values[column]
+        return bool(np.isnan(values[0]) and np.isnan(values).all()) and not self.has_text(column)
 
     def refuse_text(self, columns: list[int], or_annotation: bool = False) -> None:
         """Raise at the first cell of these columns that is neither a number nor missing."""
@@ -76,7 +75,7 @@ def read_table(text: Text, options: Options, label_rows: int | None = None, ragg
     sample = list(
         zip(*(cells(record) for record in records[:: min(step, len(records) // 3 + 1)]), strict=True)
     )
-    wordy = {at for at, column in enumerate(sample) if any(map(_must_stay_text, column[:50]))}
+    wordy = {at for at, column in enumerate(sample) if any(map(_must_stay_text, set(column[:50])))}
     chosen = None if options.id_column is None else str(options.id_column).strip().casefold()
     ids = {at for at, name in enumerate(names) if vocabulary.is_id(name) or name.casefold() == chosen}
     ids.add(next((at for at, column in enumerate(sample) if any(column)), 0))
@@ -85,10 +84,8 @@ def read_table(text: Text, options: Options, label_rows: int | None = None, ragg
         notation = find_notation(judged or sample, text.usual_decimal, text.name, options.missing)
     else:
         notation = Notation(options.decimal, True, options.missing)
-    body = b"\n".join(records)
-    del records
     return Table(
-        text, names, header.labels, np.array(lines), *_parse(body, len(names), wordy | ids, notation)
+        text, names, header.labels, np.array(lines), *parse(records, len(names), wordy | ids, notation)
     )
 
 
@@ -105,11 +102,17 @@ def _mostly_numbers(column: tuple[str, ...]) -> bool:
 def _body(text: Text, header: Header, ragged: bool) -> tuple[list[int], list[bytes]]:
     """The rows, each of the header's width. pandas would pad a short one without a word."""
     width, lines, records, notes = len(header.names), [], [], []
+    # On a long row NumPy counts several times as fast as bytes.count.
+    wide = width > 300
     repeated = CELL.join(name.encode() for name in header.names)
     for line, record in text.records():
         if line <= header.last_line or record == repeated:
             continue
-        count = record.count(CELL) + 1
+        count = (
+            np.count_nonzero(np.frombuffer(record, np.uint8) == CELL[0]) + 1
+            if wide
+            else record.count(CELL) + 1
+        )
         if count > width and not any(cells(record)[width:]):
             record, count = CELL.join(record.split(CELL)[:width]), width
         if is_comment(record, width):
@@ -146,51 +149,3 @@ def _uneven(text: Text, line: int, count: int, width: int) -> str:
     else:
         advice = "Give every column a cell, empty or NA where the value is missing."
     return f"{problem}, but the table has {width:,} columns. {advice}"
-
-
-def _parse(
-    body: bytes, width: int, textual: set[int], notation: Notation
-) -> tuple[FloatArray, dict[int, np.ndarray], dict[int, BoolArray]]:
-    # pandas' quick parser drops digits after the 17th, which for 0.00000000000000000012 is all that matter.
-    exact = len(body) < _EXACT_BYTES or width <= _EXACT_COLUMNS
-    frame = _read_csv(
-        body,
-        width,
-        converters=dict.fromkeys(textual, str.strip),
-        na_values=notation.missing_spellings,
-        decimal=notation.decimal,
-        float_precision="round_trip" if exact else None,
-    )
-    numeric = [at for at, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf" and at not in textual]
-    strings = {at: frame[at].to_numpy(object) for at in textual}
-    values = np.empty((width, len(frame)))
-    for start in range(0, len(numeric), 256):
-        part = numeric[start : start + 256]
-        values[part] = frame.iloc[:, part].to_numpy(float).T
-    if others := sorted(set(range(width)) - set(numeric) - textual):
-        frame = _read_csv(body, width, usecols=others, converters=dict.fromkeys(others, str.strip))
-        strings |= {at: frame[at].to_numpy(object) for at in others}
-    is_text = {}
-    for at, column in strings.items():
-        values[at], is_text[at] = notation.numbers(column)
-    return values, strings, is_text
-
-
-def _read_csv(body: bytes, width: int, **arguments: Any) -> pd.DataFrame:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        try:
-            return pd.read_csv(
-                io.BytesIO(body + b"\n" if width == 1 else body),
-                sep=CELL.decode(),
-                names=range(width),
-                index_col=False,
-                quoting=csv.QUOTE_NONE,
-                keep_default_na=False,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                **arguments,
-            )
-        except OverflowError:
-            # A whole number of hundreds of digits.
-            return _read_csv(body, width, converters=dict.fromkeys(range(width), str.strip))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 _GENE = re.compile(
     r"(ensembl|ens|entrez|hgnc|mgi|ncbi|external)?(gene|probe|probeset|transcript|feature|protein|spot|est|orf|"
@@ -25,10 +26,11 @@ _ABOUT_GENES = re.compile(
 )
 _ABOUT_SAMPLES = re.compile(
     r"(age|batch|patient|subject|donor|individual|group|class|label|condition|treatment|time|timepoint|day|"
-    r"dose|sex|gender|replicate|weight|bmi|lane|pair|stage|grade|status|outcome|response|libsize|total)(id)?"
+    r"dose|sex|gender|replicate|weight|bmi|lane|pair|stage|grade|status|outcome|response|libsize|eweight)(id)?"
 )
 
 
+@lru_cache(2**16)
 def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name[:100].casefold())
 
@@ -73,4 +75,4 @@ def describes_samples(name: str) -> bool:
 
 def shape(name: str) -> str:
     """What the names of a series of samples share: ``slide81`` and ``slide94`` both give ``slide0``."""
-    return re.sub(r"\d+", "0", name.casefold())
+    return re.sub(r"\d+(\.\d+)?", "0", name.casefold())

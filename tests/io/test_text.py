@@ -148,7 +148,7 @@ def test_a_wide_table_keeps_its_samples_annotation_out_of_the_genes(read):
 
 
 def test_a_row_of_groups_under_the_header_goes_to_obs(read):
-    adata = read(f"{HEADER}\nclass,tumor,tumor,normal\n{BODY}", warns="1 row of text")
+    adata = read(f"{HEADER}\nclass,tumor,tumor,normal\n{BODY}", warns="1 row of labels ('class')")
     assert_clean(adata)
     assert list(adata.obs["class"]) == ["tumor", "tumor", "normal"]
 
@@ -246,3 +246,33 @@ def test_a_large_file_equals_pandas(read):
     table.iloc[3210, 17] = np.nan
     adata = read(table.rename(index="g{}".format).to_csv(na_rep="nUll"))
     assert_array_equal(adata.X, table.to_numpy().T)
+
+
+def test_a_row_of_numbered_groups_is_not_a_gene(read):
+    adata = read(f"{HEADER}\nclass,0,0,1\n{BODY}", warns="1 row of labels ('class')")
+    assert_clean(adata)
+    assert list(adata.obs["class"]) == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("separator", "gene"), [(",", "g;1;2;3;4;5"), ("\t", "g 1 2 3 4 5 6 7"), (",", "g|1|2|3|4")]
+)
+def test_numbers_inside_ids_do_not_decide_the_separator(read, separator, gene):
+    rows = [["gene", "s1", "s2"], *([f"{n}{gene}", "1.5", "2"] for n in range(5))]
+    assert read("\n".join(map(separator.join, rows))).shape == (2, 5)
+
+
+def test_a_long_table_is_refused(read):
+    with pytest.raises(InputError, match="Pivot"):
+        read(
+            "gene,sample,value\n"
+            + "".join(f"g{gene},s{sample},1.5\n" for gene in range(4) for sample in range(3))
+        )
+
+
+def test_text_that_first_comes_in_a_later_block_is_found(read, monkeypatch):
+    monkeypatch.setattr("debridge.io.parsing._BLOCK_CELLS", 1)
+    rows = [f"g{n},{n}.5,{n}.25\n" for n in range(9000)]
+    rows[8001] = "late,1.5,low\n"
+    with pytest.raises(InputError, match=r"'low'.* line 8,003"):
+        read("gene,s1,s2\n" + "".join(rows))
