@@ -20,7 +20,7 @@ N_RESAMPLES = 500
 
 
 @dataclass(frozen=True)
-class Screening:
+class ScreeningResult:
     """What `ebs` returns. The arrays follow the input, with NaN and False where it has NaN."""
 
     pvalue: FloatArray
@@ -63,7 +63,7 @@ def ebs(
     max_null: int | None = None,
     alpha: float = 0.05,
     rng: Seed = 0,
-) -> Screening:
+) -> ScreeningResult:
     """Screen p-values by empirical Bayes (Datta & Datta 2005).
 
     Each z = Phi^-1(p) gets the estimate z + f'(z)/f(z), where f is the kernel density of all z, and a step-down
@@ -109,7 +109,7 @@ def ebs(
     z = probit(given)
     ebe, adjusted = np.full((2, given.size), np.nan)
     ebe[tested], adjusted[tested] = screen(z[tested], resamples, settings, generator(rng))
-    return Screening(given, z, ebe, adjusted, adjusted <= alpha)
+    return ScreeningResult(given, z, ebe, adjusted, adjusted <= alpha)
 
 
 def screen(
