@@ -61,9 +61,9 @@ def test_null_splits_are_exactly_null_however_strong_the_real_effect(kind):
     adata, options = small_design(kind)
     pvalues = []
 
-    def plain_t(adata, groupby, **arguments):
-        registry.lookup("bh").function(adata, groupby, variance="gene", **arguments)
-        pvalues.append(adata.var["bh_pvalue"].dropna())
+    def plain_t(adata, groupby, rng, **arguments):
+        registry.lookup("t_test").function(adata, groupby, **arguments)
+        pvalues.append(adata.var["t_test_pvalue"].dropna())
 
     validate(adata, methods=plain_t, n_splits=3, share_de=1e-4, **options)
     assert len(pvalues[0]) > 2000 and stats.kstest(pvalues[0], "uniform").pvalue > 0.001

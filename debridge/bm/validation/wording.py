@@ -36,8 +36,10 @@ def verdict(summary: pd.DataFrame, alpha: float) -> str:
     kept = measured[measured["outcome"] == "kept"]
     if kept.empty:
         return " ".join([*sentences, "No method was shown to keep an error rate on this data."])
-    if kept["power"].iloc[0] == 0:
-        return " ".join([*sentences, "None of those that kept it found a spiked gene; try larger shifts."])
+    if kept["power"].iloc[0] < 0.01:
+        return " ".join(
+            [*sentences, "None of those that kept it found 1% of the spiked genes; try larger shifts."]
+        )
     sentences.append(f"Of those that kept it, {_finding(kept.iloc[0])}.")
     # A rate per gene, or under the complete null, can be kept by a list that is largely false.
     clean = kept[kept["fdp"] <= MEAN_SLACK * alpha]
