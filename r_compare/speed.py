@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import debridge as db
 from debridge.files import atomic_path
 from r_compare.common import DOCS, markdown_table
-from r_compare.timing import bulk, cells
+from r_compare.timing import bulk, cells, reading
 from r_compare.timing.measure import HEADER, Bench
 
 SECTIONS = {
@@ -53,6 +53,11 @@ SECTIONS = {
         "Exchange with R",
         "20,000 genes x 100 samples, to and from an ExpressionSet.",
     ),
+    "reading": (
+        reading.csv_files,
+        "Reading a CSV file",
+        "20,000 genes x 1,000 samples with four decimals, 136 MB.",
+    ),
     "start": (bulk.start_up, "Starting up", "Each in a new Python process, after one earlier run."),
 }
 
@@ -72,7 +77,8 @@ def _machine() -> str:
         """names <- intersect(c("limma", "samr", "multtest", "sva"), loadedNamespaces())
         toString(c(paste("R", getRversion()), paste(names, vapply(names, getNamespaceVersion, ""))))"""
     )
-    return f"{processor}, {os.cpu_count()} cores, {platform.system()}; Python {platform.python_version()}, {python}; {r}"
+    hardware = f"{processor}, {os.cpu_count()} cores, {platform.system()}"
+    return f"{hardware}; Python {platform.python_version()}, {python}; {r}"
 
 
 def _page(sections: list[str], verdict: str) -> str:

@@ -103,6 +103,8 @@ def unpooling(group: GroupSummary, reference: GroupSummary, moments: Moments) ->
 
 def _share_of_zeros(moments: Sequence[Moments]) -> float:
     """Among the genes that are seen at all: a bulk table may list many that never are."""
+    if all(np.array_equal(own.nonzero, own.n) for own in moments):
+        return 0
     nonzero, n = (sum(getattr(own, name).sum(axis=0) for own in moments) for name in ("nonzero", "n"))
     return float(1 - np.sum(nonzero) / max(np.sum(n, where=nonzero > 0), 1))
 

@@ -92,7 +92,7 @@ class Fit:
         kept = _selector(estimable)
         residuals, first = self._residuals_of(kept), self._side(np.array([group]))
         second = None if self.design.one_sample else self._side(np.flatnonzero(reference))
-        if second is not None and self.mostly_zero.any() and cells.lopsided(self.design, comparison):
+        if second is not None and cells.lopsided(self.design, comparison) and self.mostly_zero.any():
             factor = cells.unpooling(first, second, self.moments)
             residuals["rss"] = residuals["rss"] * np.where(self.mostly_zero, factor, 1)[kept]
         contrast = Contrast(

@@ -1,6 +1,6 @@
 """The one pass over the matrix: per group and gene a count, a mean and a sum of squares.
 
-Each tile is summed in float64 about its own group means and tiles are merged by the update of Chan, Golub
+Each tile is summed in float64 into squares about its own group means, and tiles are merged by the update of Chan, Golub
 and LeVeque (1983), so a mean far from zero costs no precision.
 """
 
@@ -14,13 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from debridge.design.dense_moments import add_dense
 from debridge.design.matrix import Matrix
 from debridge.design.model import Design
 from debridge.design.tiles import inside
 from debridge.progress import progress_bar
 from debridge.stats.arrays import FloatArray, IntArray
-
-_CACHE_VALUES = 2**16
 
 
 @dataclass
@@ -123,44 +122,8 @@ def _of_tile(
                 covariate_means[group] = covariates[own].mean(axis=0)
                 covariates[own] -= covariate_means[group]
                 if not sparse.issparse(tile):
-                    _add_dense(moments, group, tile, rows[own], covariates[own], floor)
+                    add_dense(moments, group, tile, rows[own], covariates[own], floor)
             if sparse.issparse(tile) and rows.size:
                 add_sparse(moments, tile, rows, codes, covariates)
         parts.append(_Part(groups, moments, covariate_means))
     return parts
-
-
-def _add_dense(
-    moments: Moments,
-    group: int,
-    tile: np.ndarray,
-    rows: IntArray,
-    covariates: FloatArray,
-    floor: float | None,
-) -> None:
-    """Sum one group in strips of genes that stay in the processor's cache."""
-    width = max(64, _CACHE_VALUES // rows.size)
-    for start in range(0, tile.shape[1], width):
-        genes = slice(start, start + width)
-        values = tile[rows, genes].astype(float, copy=False)
-        zero = values == 0 if floor is None else values < floor
-        moments.nonzero[group, genes] = rows.size - zero.sum(axis=0) if zero.any() else rows.size
-        origin = values[0].copy()
-        values -= origin
-        total = values.sum(axis=0)
-        moments.n[group, genes] = rows.size
-        moments.mean[group, genes] = origin + total / rows.size
-        moments.ss[group, genes] = np.einsum("ij,ij->j", values, values) - total * total / rows.size
-        if covariates.size:
-            moments.cross[:, genes] += covariates.T @ values
-        if not np.isfinite(total).all():
-            gappy = start + np.flatnonzero(~np.isfinite(total))
-            values = tile[np.ix_(rows, gappy)].astype(float, copy=False)
-            seen = ~np.isnan(values)
-            origin = np.nan_to_num(np.fmax.reduce(values, axis=0), posinf=0, neginf=0)
-            n = moments.n[group, gappy] = seen.sum(axis=0)
-            moments.nonzero[group, gappy] -= rows.size - n
-            values = np.where(seen, values - origin, 0)
-            shift = values.sum(axis=0) / np.maximum(n, 1)
-            moments.mean[group, gappy] = origin + shift
-            moments.ss[group, gappy] = np.square(np.where(seen, values - shift, 0)).sum(axis=0)

@@ -44,11 +44,10 @@ class Solution:
 
     def quadratic(self, matrices: FloatArray, weights: FloatArray) -> FloatArray:
         """w' M w for each gene, where genes of one pattern have the same `weights` (groups x genes)."""
-        of_pattern = np.zeros(matrices.shape[:2])
         if len(matrices) == 1:
-            of_pattern[0] = weights[:, 0]
-        else:
-            of_pattern[self.pattern] = weights.T
+            return np.full(self.pattern.size, weights[:, 0] @ matrices[0] @ weights[:, 0])
+        of_pattern = np.zeros(matrices.shape[:2])
+        of_pattern[self.pattern] = weights.T
         return np.einsum("pi,pij,pj->p", of_pattern, matrices, of_pattern)[self.pattern]
 
 
@@ -61,7 +60,7 @@ def solve(matrix: Matrix, design: Design, moments: Moments) -> Solution:
         else:
             sizes, pattern = design.sizes[None, :], np.zeros(within_ss.size, np.intp)
         identity, pattern = np.eye(len(design.levels)), pattern.ravel()
-        df = np.maximum(sizes - 1.0, 0).sum(axis=1)[pattern]
+        df = np.maximum(sizes - 1.0, 0).sum(axis=1).take(pattern)
         covariance = identity / np.maximum(sizes, 1)[:, :, None]
         return Solution(moments.mean, within_ss, df, pattern, covariance, identity * (sizes == 0)[:, :, None])
 

@@ -70,10 +70,10 @@ def _log_t_pvalue_by_table(squares: FloatArray, df: float) -> FloatArray:
     offset, result = position - step, coefficients[0].take(step)
     for row in coefficients[1:]:
         result *= offset
-        result += row.take(step)
+        result += row.take(step, mode="clip")
     result -= w2 / 2
     # Near t = 0 the log itself is tiny, and only the exact function keeps its relative precision.
-    outside = (position == _STEPS - 1) | (w2 < 1e-4)
+    outside = np.flatnonzero((position == _STEPS - 1) | (w2 < 1e-4))
     result[outside] = log_f_sf(squares[outside], 1.0, df)
     return result
 
