@@ -12,7 +12,6 @@ from anndata import AnnData
 
 from debridge.design import cells, checks
 from debridge.design.groups import OVERALL, Comparison
-from debridge.design.marks import LOG_CPM_KEY as LOG_CPM_KEY
 from debridge.design.marks import holds_log_cpm, log_cpm_floor
 from debridge.design.matrix import Matrix
 from debridge.design.model import Design
