@@ -2,8 +2,7 @@
 
 In units of its standard deviation, a gene that does not differ has residuals U l + noise and the effect
 a'l + noise, where U holds the factors, l the gene's loadings and a each factor's difference between the groups.
-U comes from the residuals alone, and a from a robust regression of effects on loadings over the genes
-(Gagnon-Bartsch, Jacob & Speed 2013; Wang, Zhao, Hastie & Owen 2017).
+U comes from the residuals alone, and a from a robust regression of effects on loadings over the genes.
 """
 
 from __future__ import annotations
