@@ -47,7 +47,8 @@ _given, _file, _output = (
     _panel("Reading, if a message asks"),
     _panel("Output"),
 )
-Text, Names = str | None, list[str] | None
+Text = str | None
+Names = list[str] | None
 
 
 def _version(wanted: bool) -> None:
@@ -148,7 +149,9 @@ def run(
     name: Annotated[Text, _file("The object to take from an .RData file.", "OBJECT", "--name")] = None,
 ) -> None:
     """Analyse a file, print the answer, and write the tables and a report."""
-    given = {key: str(value) if isinstance(value, StrEnum) else value for key, value in locals().items()}
+    given: dict[str, Any] = {
+        key: str(value) if isinstance(value, StrEnum) else value for key, value in locals().items()
+    }
     given = {
         key: value for key, value in given.items() if value is not None and key not in ("matrix", "samples")
     }

@@ -32,7 +32,11 @@ _PHRASES = (
     (rf"(?:obs|var)\[({_QUOTED})\]", r"column \1"),
     (r"debridge\.pp\.log_cpm\(adata\)", "--transform log-cpm"),
     (r"debridge\.pp\.log2\(adata\)", "--transform log2"),
-    (rf"debridge\.pp\.pseudobulk\(adata, (?:sample=)?({_QUOTED}|sample)[^()]*\)", r"--pseudobulk \1"),
+    (
+        rf"(?:bulk = )?debridge\.pp\.pseudobulk\(adata, (?:sample=)?({_QUOTED}|sample)[^()]*\)"
+        r"(?:, then [\w.]+\(bulk\))?",
+        r"--pseudobulk \1",
+    ),
     (r"is not in obs, which has", "is not in the samples' annotation, which has"),
     (r"\bannotation=\[\]", "--annotation ''"),
     (r"\b(one_sample|bare|trend)=True", lambda match: flag(match[1])),

@@ -14,8 +14,7 @@ from debridge.design.groups import read_grouping
 from debridge.design.lookup import column
 from debridge.design.request import Request
 from debridge.errors import InputError, counted, listing, quoted, silenced
-
-_NEED_NO_REFERENCE = {"anova", "ebs", "stat_mixture", "sam"}
+from debridge.tl import registry
 
 
 def check_design(adata: AnnData, job: Job) -> None:
@@ -28,18 +27,32 @@ def check_design(adata: AnnData, job: Job) -> None:
         )
     for name in ("covariates", "categorical", "pseudobulk"):
         setattr(job, name, split(getattr(job, name), obs.columns))
-    for name in (job.groupby, job.within, job.individual, *job.covariates, *job.categorical, *job.pseudobulk):
-        if name is not None:
-            column(obs, name)
+    single = [name for name in (job.groupby, job.within, job.individual) if name is not None]
+    for name in (*single, *job.covariates, *job.categorical, *job.pseudobulk):
+        column(obs, name)
     if job.groups and job.groupby is not None:
         job.groups = split(job.groups, {str(level) for level in obs[job.groupby].unique()})
     arguments = job.design()
-    if job.groupby and job.reference is None and job.methods and set(job.methods) <= _NEED_NO_REFERENCE:
+    if (
+        job.groupby
+        and job.reference is None
+        and job.methods
+        and all(_needs_no_reference(job, m) for m in job.methods)
+    ):
         arguments["reference"] = "pairs"
     with silenced():
         read_grouping(obs, Request.from_arguments(arguments))
     for name in (*job.categorical, *filter(None, [job.individual])):
         obs[name] = obs[name].astype("category")
+
+
+def _needs_no_reference(job: Job, method: str) -> bool:
+    second_hand = job.pvalues not in (None, method) and registry.lookup(method).accepts("pvalues")
+    return (
+        method == "anova"
+        or second_hand
+        or any(entry.startswith(f"{method}.overall=") for entry in job.option)
+    )
 
 
 def sum_cells(adata: AnnData, job: Job, screen: Screen) -> AnnData:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from anndata.io import write_elem
 
 from debridge import get, store
 from debridge.errors import listing, warn
@@ -103,10 +106,10 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
             warn(
                 f"In {path.name}, {listing(unsafe)} became {listing(new[len(safe) :])}, as the format requires."
             )
-    try:
-        adata.write_h5ad(path)
-    except RuntimeError as error:
-        # h5py reports a full disk in this way when it closes the file.
-        if code := re.search(r"errno = (\d+)", str(error)):
-            raise OSError(int(code[1]), str(error)) from None
-        raise
+    adata.strings_to_categoricals()
+    # Made in memory, since HDF5 can crash the process when a write to the disk fails.
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        write_elem(file, "/", adata)
+    with content.getbuffer() as view:
+        path.write_bytes(view)

@@ -30,7 +30,7 @@ def is_wordy(table: Table, column: int) -> bool:
     numbers += int(words.size * np.mean([looks_numeric(word) for word in words[:200]]))
     if numbers >= 3 and len(set(words)) <= 2:
         return False
-    return numbers < words.size / 2 or not numbers
+    return bool(numbers < words.size / 2)
 
 
 def find_id_column(table: Table, used: list[int]) -> int | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -49,10 +48,17 @@ def typed(name: str, cells: Sequence[str], usual_decimal: str | None = ".") -> n
         )
     if is_text.any() or not (np.abs(present) < 2**53).all():
         return as_text(cells)
-    # 1.1 and 1.10 are two labels, but 2 and 2.0 are one dose. Beside doses, "none" is a label too.
-    numbers = {re.sub(r"[.,]0+$", "", cell) for cell in distinct if looks_numeric(cell)}
-    if np.unique(present).size < len(numbers) or any(cell.lower() in ("none", "-") for cell in distinct):
+    if any(cell.lower() in ("none", "-") for cell in distinct):
         return as_text(cells)
+    # 2 and 2.0 are one dose, but 1.1 and 1.10 may be two clones.
+    spellings: dict[float, str] = {}
+    for value, cell in zip(values, cells, strict=True):
+        if value % 1 > 0 and len(first := spellings.setdefault(value, cell)) != len(cell):
+            warn(
+                f"Column {quoted(name)} is read as labels, not as numbers, to keep {listing((first, cell))} apart. "
+                "If they are one number, write them alike."
+            )
+            return as_text(cells)
     return whole_if_possible(values)
 
 

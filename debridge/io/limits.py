@@ -33,7 +33,7 @@ def check_lines(name: str, data: bytes) -> None:
     codes, step = np.frombuffer(data, np.uint8), 2**20
     check(
         name,
-        sum(np.count_nonzero(codes[at : at + step] == 10) for at in range(0, codes.size, step)),
+        sum(int(np.count_nonzero(codes[at : at + step] == 10)) for at in range(0, codes.size, step)),
         LINES,
         "lines",
     )

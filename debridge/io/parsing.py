@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,46 +23,41 @@ def parse(
     records: list[bytes], width: int, textual: set[int], notation: Notation
 ) -> tuple[FloatArray, dict[int, np.ndarray], dict[int, BoolArray]]:
     """The values as columns x rows and, for `textual` and any column with text, the cells and which are text."""
-    # pandas' quick parser drops digits after the 17th, which for 0.00000000000000000012 are all that matter.
-    exact = len(records) * width < _EXACT_CELLS or width <= _EXACT_COLUMNS
-    numbers = {
-        "na_values": notation.missing_spellings,
-        "decimal": notation.decimal,
-        "float_precision": "round_trip" if exact else None,
-    }
+    arguments: dict[str, Any] = {"na_values": notation.missing_spellings, "decimal": notation.decimal}
+    if (len(records) * width < _EXACT_CELLS or width <= _EXACT_COLUMNS) and _drops_digits():
+        arguments["float_precision"] = "round_trip"
     size = max(_LEAST_ROWS, _BLOCK_CELLS // width)
-    blocks = [slice(start, start + size) for start in range(0, len(records), size)]
-    values, others = np.empty((width, len(records))), set[int]()
-    strings = {at: np.empty(len(records), object) for at in textual}
-    with progress_bar("Reading", len(blocks)) as advance:
-        for block in blocks:
+    values, wordy = np.empty((width, len(records))), np.isin(np.arange(width), list(textual))
+    with progress_bar("Reading", len(records)) as advance:
+        for start in range(0, len(records) if not wordy.all() else 0, size):
+            block = slice(start, start + size)
             try:
-                frame = _read(records[block], width, textual, **numbers)
+                frame = _read(records[block], width, **arguments)
             except OverflowError:
                 # A whole number of hundreds of digits.
-                frame = _read(records[block], width, set(range(width)))
-            for at, column in strings.items():
-                column[block] = frame[at].to_numpy()
-            numeric = np.array([dtype.kind in "iuf" for dtype in frame.dtypes]) & ~frame.columns.isin(textual)
-            values[numeric, block] = frame.loc[:, numeric].to_numpy().T
-            others |= set(np.flatnonzero(~numeric).tolist()) - textual
-            advance(1)
-    if others:
-        frame = pd.concat([_read(records[block], width, others, usecols=sorted(others)) for block in blocks])
-        strings |= {at: frame[at].to_numpy(object) for at in others}
-    is_text = {}
+                wordy[:] = True
+                break
+            wordy |= [dtype.kind not in "iuf" for dtype in frame.dtypes]
+            values[~wordy, block] = frame.loc[:, ~wordy].to_numpy().T
+            advance(len(frame))
+    strings, is_text = _text_columns(records, width, np.flatnonzero(wordy).tolist()), {}
     for at, column in strings.items():
         values[at], is_text[at] = notation.numbers(column)
     return values, strings, is_text
 
 
-def _read(records: list[bytes], width: int, textual: set[int], **arguments: Any) -> pd.DataFrame:
+@cache
+def _drops_digits() -> bool:
+    """The quick parser of older pandas keeps 17 digits, leading zeros included, which would turn this into 0."""
+    return bool(_read([b"0.000000000000000000012"], 1).iloc[0, 0] != 1.2e-20)
+
+
+def _read(records: list[bytes], width: int, **arguments: Any) -> pd.DataFrame:
     return pd.read_csv(
         io.BytesIO(b"\n".join([*records, b""])),
         sep=CELL.decode(),
         names=range(width),
         index_col=False,
-        converters=dict.fromkeys(textual, str.strip),
         quoting=csv.QUOTE_NONE,
         keep_default_na=False,
         skipinitialspace=True,
@@ -69,3 +65,17 @@ def _read(records: list[bytes], width: int, textual: set[int], **arguments: Any)
         low_memory=False,
         **arguments,
     )
+
+
+def _text_columns(records: list[bytes], width: int, columns: list[int]) -> dict[int, np.ndarray]:
+    """The cells as they are. Text is usually near either end of a row, so the middle is not split."""
+    left, right = [at for at in columns if at < width / 2], [at for at in columns if at >= width / 2]
+    strings = {at: np.empty(len(records), object) for at in columns}
+    for row, record in enumerate(records):
+        parts = record.split(CELL, left[-1] + 1) if left else []
+        for at in left:
+            strings[at][row] = parts[at].decode().strip()
+        parts = record.rsplit(CELL, width - right[0]) if right else []
+        for at in right:
+            strings[at][row] = parts[at - width].decode().strip()
+    return strings

@@ -101,7 +101,8 @@ def _mostly_numbers(column: tuple[str, ...]) -> bool:
 
 def _body(text: Text, header: Header, ragged: bool) -> tuple[list[int], list[bytes]]:
     """The rows, each of the header's width. pandas would pad a short one without a word."""
-    width, lines, records, notes = len(header.names), [], [], []
+    width, lines, notes = len(header.names), [], []
+    records: list[bytes] = []
     # On a long row NumPy counts several times as fast as bytes.count.
     wide = width > 300
     repeated = CELL.join(name.encode() for name in header.names)
@@ -109,7 +110,7 @@ def _body(text: Text, header: Header, ragged: bool) -> tuple[list[int], list[byt
         if line <= header.last_line or record == repeated:
             continue
         count = (
-            np.count_nonzero(np.frombuffer(record, np.uint8) == CELL[0]) + 1
+            int(np.count_nonzero(np.frombuffer(record, np.uint8) == CELL[0])) + 1
             if wide
             else record.count(CELL) + 1
         )

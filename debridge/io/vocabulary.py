@@ -9,7 +9,9 @@ _GENE = re.compile(
     r"(ensembl|ens|entrez|hgnc|mgi|ncbi|external)?(gene|probe|probeset|transcript|feature|protein|spot|est|orf|"
     r"clone|symbol|mirna|tracking|target)s?(id|name|symbol|stableid)?s?|idref|entrez(id)?|ensembl(id)?"
 )
-_SAMPLE = re.compile(r"(sample|array|chip|slide|library|run|subject|patient|cell|barcode)s?(id|name)?s?")
+_SAMPLE = re.compile(
+    r"(sample|array|chip|slide|library|run|subject|patient|donor|cell|barcode)s?(id|name)?s?"
+)
 _ID = re.compile(r"(row)?(id|name|identifier|accession)s?")
 _COUNTER = re.compile(r"|x|unnamed0|index|row|no|nr|n")
 _PVALUE = re.compile(r"(raw|nominal)?p(val|value)?s?")

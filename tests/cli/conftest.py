@@ -32,7 +32,7 @@ def cli(tmp_path, monkeypatch):
 def study(tmp_path):
     """m.csv and s.csv: 5 + 5 samples, paired by numbered patients."""
     adata = make_adata()
-    adata.obs["patient"] = [1, 2, 3, 4, 5] * 2
+    adata.obs["pair"] = [1, 2, 3, 4, 5] * 2
     adata.obs["batch/run"] = list("xxxxxyyyyy")
     adata.obs["age, years"] = [31.5, 40, 52, 47, 66, 35, 71, 58, 44, 39]
     adata.to_df().T.to_csv(tmp_path / "m.csv")

@@ -56,7 +56,7 @@ def test_kang(cli, shared, flags):
     known = run.table.loc[["ISG15", "ISG20", "IFI6"]]
     assert known[f"moderated_t_selected{suffix}"].all() and (known[f"moderated_t_effect{suffix}"] > 1).all()
     assert anndata.read_h5ad("out/results.h5ad").n_obs == (20 if suffix else 4 if flags else 1556)
-    assert flags or "--pseudobulk" in run.text
+    assert flags or "--pseudobulk 'sample'." in run.text
 
 
 @pytest.mark.r

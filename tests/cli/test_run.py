@@ -21,16 +21,16 @@ RUN = "run m.csv --samples s.csv --out out --groupby group --reference a"
 
 def test_flags_reach_the_methods(cli, study):
     run = cli(
-        f"{RUN} --methods moderated_t,ebs,anova --individual patient --covariates 'age, years' --alpha 0.2 --rng 3 "
+        f"{RUN} --methods moderated_t,ebs,anova --individual pair --covariates 'age, years' --alpha 0.2 --rng 3 "
         "--trend --key-added my --option moderated_t.robust=true --pvalues anova"
     )
-    study.obs["patient"] = study.obs["patient"].astype("category")
+    study.obs["pair"] = study.obs["pair"].astype("category")
     shared = {"reference": "a", "trend": True, "alpha": 0.2}
-    covariates = ["patient", "age, years"]
+    covariates = ["pair", "age, years"]
     db.tl.moderated_t(
         study, "group", covariates=covariates, robust=True, key_added="my_moderated_t", **shared
     )
-    db.tl.anova(study, "group", individual="patient", covariates="age, years", key_added="my_anova", **shared)
+    db.tl.anova(study, "group", individual="pair", covariates="age, years", key_added="my_anova", **shared)
     db.tl.ebs(study, pvalues="my_anova", alpha=0.2, rng=3, key_added="my_ebs")
     expected = study.var.drop(columns="is_de")
     assert list(run.table.columns) == list(expected.columns)
@@ -46,11 +46,11 @@ def test_flags_reach_the_methods(cli, study):
 
 @pytest.mark.r
 def test_by_default_every_method_runs_or_is_skipped_with_a_note(cli, study):
-    run = cli(f"{RUN} --covariates patient --covariates 'age, years' --no-xlsx")
+    run = cli(f"{RUN} --covariates pair --covariates 'age, years' --no-xlsx")
     ran = ["b_stat", "bam", "calibrated_bf", "stat_mixture", "ebs", "moderated_t", "limma", "qvalue"]
     assert sorted(db.get.keys(anndata.read_h5ad("out/results.h5ad"))) == sorted(ran)
     assert "Skipped sam." in run.text and "Skipped sam." in Path("out/report.html").read_text("utf-8")
-    assert run.text.count("give --categorical 'patient'") == 1
+    assert run.text.count("give --categorical 'pair'") == 1
 
 
 @pytest.mark.parametrize(

@@ -97,13 +97,13 @@ def test_labels_that_look_alike_are_pointed_out_and_kept(read):
 
 
 def test_types_of_columns_and_that_they_can_be_stored(read, tmp_path):
-    sheet = "id,code,drug,sign,clone,dose,gap\n"
+    sheet = "id,code,drug,sign,line,dose,gap\n"
     sheet += "s1,01,None,+,1.1,2,a\ns2,1,5,-,1.10,2.0,NA\ns3,2,5,+,2,NA,\ns4,2,9,-,2,1,b\n"
-    read(matrix(), sheet).write_h5ad(tmp_path / "x.h5ad")
+    read(matrix(), sheet, warns="keep '1.1' and '1.10' apart").write_h5ad(tmp_path / "x.h5ad")
     obs = read_h5ad(tmp_path / "x.h5ad").obs
     assert obs.iloc[0].tolist() == ["01", "None", "+", "1.1", 2, "a"]
     assert obs["sign"].iloc[1] == "-"
-    assert obs.isna().sum().to_dict() == {"code": 0, "drug": 0, "sign": 0, "clone": 0, "dose": 1, "gap": 2}
+    assert obs.isna().sum().to_dict() == {"code": 0, "drug": 0, "sign": 0, "line": 0, "dose": 1, "gap": 2}
 
 
 def test_a_measurement_with_a_word_in_it_is_pointed_out(read):
