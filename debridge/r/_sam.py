@@ -42,6 +42,7 @@ def sam(
     within: str | None = None,
     layer: str | None = None,
     trend: bool | None = None,
+    overall: bool = False,
     n_permutations: int = 100,
     alpha: float = 0.05,
     rng: Seed = 0,
@@ -55,8 +56,8 @@ def sam(
 
     Parameters
     ----------
-    reference
-        Left out with more than two groups, it gives SAM's one test of all classes.
+    overall
+        In place of `reference`: SAM's one test of all classes at once.
     covariates
         One column that pairs the samples, such as the patient, for the paired test.
     n_permutations
@@ -78,10 +79,9 @@ def sam(
     draw = int(generator(rng).integers(_R_SEEDS))
     seed = int(rng) if isinstance(rng, int | float | np.integer) and rng < _R_SEEDS else draw
     pairing = as_tuple(covariates)
-    several = groupby is not None and reference is None and len(factorize(column(adata.obs, groupby))[1]) > 2
-    if several or one_sample:
-        scope = "for one class" if one_sample else "in its test of all classes; give reference to compare two"
-        call.refuse("covariates", *(["groups"] if several else []), because=scope)
+    design = call.overall_design()
+    if overall or one_sample:
+        call.refuse("covariates", because="for one class" if one_sample else "in its test of all classes")
     if len(pairing) > 1:
         call.refuse("covariates", because="beyond one column that pairs the samples")
     versions = session.require("samr")
@@ -113,7 +113,7 @@ def sam(
             )
         d, q = reply["d"].values, np.minimum(reply["q"].values, 1)
         fields = {"mean": mean[kept], "score": np.abs(d), "selected": q <= alpha, "d": d, "adj_pvalue": q}
-        if not several:
+        if not overall:
             fields["effect"] = reply["effect"].values
         fitted = {name: reply[name].values[0] for name in ("s0", "pi0")}
         fitted |= {
@@ -124,20 +124,19 @@ def sam(
         return Outcome(comparison, genes[kept], fields, fitted | versions)
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
-        design = fit.design
-        if several:
-            _refuse_singles(design.levels, design.sizes)
+        rows, codes = fit.design.rows, fit.design.codes
+        if overall:
+            _refuse_singles(fit.design.levels, fit.design.sizes)
             comparison, genes, _ = fit.overall()
-            yield test(
-                fit, comparison, genes, _Classes("Multiclass", np.arange(design.rows.size), design.codes + 1)
-            )
+            yield test(fit, comparison, genes, _Classes("Multiclass", np.arange(rows.size), codes + 1))
             return
         for tested in fit.contrasts():
-            pairs = column(adata.obs, pairing[0]).iloc[design.rows] if pairing else None
+            pairs = column(adata.obs, pairing[0]).iloc[rows] if pairing else None
             yield test(fit, tested.comparison, tested.genes, _classes(fit, tested.comparison, pairs))
 
-    overrides = {"covariates": (), "individual": pairing[0]} if pairing else {}
-    return call.run(analyse, "fdr", **overrides, **({"reference": "pairs"} if several else {}))
+    if pairing:
+        design |= {"covariates": (), "individual": pairing[0]}
+    return call.run(analyse, "fdr", **design)
 
 
 def _classes(fit: Fit, comparison: Comparison, pairs: pd.Series | None) -> _Classes:

@@ -43,7 +43,7 @@ de_moderated_t(x, groupby = NULL, ...)
   All methods share these arguments.
   \describe{
     \item{\code{reference}}{A group, \code{"rest"} or \code{"pairs"}. For a factor with two levels it defaults to the
-      first.}
+      first. \code{de_stat_mixture} takes \code{overall = TRUE} instead, for one test of all groups.}
     \item{\code{groups}}{The groups to report.}
     \item{\code{one_sample}}{\code{TRUE} in place of \code{groupby}, for log ratios.}
     \item{\code{covariates}}{Names of columns to adjust for, or the values as a vector, list or data.frame. Numbers

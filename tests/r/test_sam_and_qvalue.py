@@ -45,7 +45,7 @@ def direct():
             "Two class paired",
             {"groupby": "group", "reference": "a", "groups": ["c"], "covariates": "patient"},
         ),
-        ("Multiclass", {"groupby": "group"}),
+        ("Multiclass", {"groupby": "group", "overall": True}),
         ("One class", {"one_sample": True}),
     ],
 )
@@ -103,8 +103,8 @@ def test_paired_sam_names_the_samples_without_a_partner(alon):
     [
         ({"reference": "a", "covariates": "batch"}, "several samples on one side"),
         ({"reference": "a", "covariates": ["patient", "batch"]}, "beyond one column"),
-        ({"covariates": "patient"}, "covariates in its test of all classes"),
-        ({"groups": ["a", "b"]}, "groups in its test of all classes"),
+        ({"overall": True, "covariates": "patient"}, "covariates in its test of all classes"),
+        ({"overall": True, "groups": ["a", "b"]}, "groups with overall=True"),
         ({"reference": "a", "trend": True}, "trend"),
         ({"reference": "a", "hidden_factors": "auto"}, "hidden_factors"),
     ],
