@@ -65,6 +65,8 @@ def mostly_zero(moments: Moments) -> BoolArray:
 
 
 def lopsided(design: Design, comparison: Comparison) -> bool:
+    if comparison.kind == "overall":
+        return bool(design.sizes.min() < _SMALL_SIDE * design.rows.size)
     group, reference = design.sides(comparison)
     return bool(min(design.sizes[group], design.sizes[reference].sum()) < _SMALL_SIDE * design.rows.size)
 
@@ -99,6 +101,14 @@ def unpooling(group: GroupSummary, reference: GroupSummary, moments: Moments) ->
     variance = moments.ss.sum(axis=0) / np.maximum(n - np.count_nonzero(moments.n, axis=0), 1)
     pooled = variance * (1 / np.maximum(group.n, 1) + 1 / np.maximum(reference.n, 1))
     return np.maximum(np.divide(welch, pooled, out=np.ones(n.size), where=pooled > 0), 1)
+
+
+def overall_unpooling(moments: Moments) -> FloatArray:
+    """`unpooling` for the test of all groups: the denominator is at least Brown and Forsythe's (1974)."""
+    n, groups = moments.n.sum(axis=0), np.count_nonzero(moments.n, axis=0)
+    own = ((1 - moments.n / n) * moments.ss / np.maximum(moments.n - 1, 1)).sum(axis=0)
+    pooled = (groups - 1) * moments.ss.sum(axis=0) / np.maximum(n - groups, 1)
+    return np.maximum(np.divide(own, pooled, out=np.ones(n.size), where=pooled > 0), 1)
 
 
 def _share_of_zeros(moments: Sequence[Moments]) -> float:

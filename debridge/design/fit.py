@@ -122,8 +122,13 @@ class Fit:
             whitened = np.einsum("gij,jg->ig", whitening[solution.pattern], centred)
         between_df = visible.sum(axis=1)[solution.pattern].astype(float)
         kept = _selector(between_df > 0)
+        residuals = self._residuals_of(kept)
+        if cells.lopsided(self.design, OVERALL) and self.mostly_zero.any():
+            residuals["rss"] = (
+                residuals["rss"] * np.where(self.mostly_zero, cells.overall_unpooling(self.moments), 1)[kept]
+            )
         overall = Overall(
-            **self._residuals_of(kept),
+            **residuals,
             between_ss=np.square(whitened).sum(axis=0)[kept],
             between_df=between_df[kept],
         )

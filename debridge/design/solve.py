@@ -58,11 +58,11 @@ def solve(matrix: Matrix, design: Design, moments: Moments) -> Solution:
         if gappy.any():
             sizes, pattern = np.unique(moments.n.T, axis=0, return_inverse=True)
         else:
-            sizes, pattern = design.sizes[None, :], np.zeros(within_ss.size, np.intp)
+            sizes, pattern = design.sizes[None, :].astype(float), np.zeros(within_ss.size, np.intp)
         identity, pattern = np.eye(len(design.levels)), pattern.ravel()
         df = np.maximum(sizes - 1.0, 0).sum(axis=1).take(pattern)
-        covariance = identity / np.maximum(sizes, 1)[:, :, None]
-        return Solution(moments.mean, within_ss, df, pattern, covariance, identity * (sizes == 0)[:, :, None])
+        diagonal = identity / np.maximum(sizes, 1)[:, :, None]
+        return Solution(moments.mean, within_ss, df, pattern, diagonal, identity * (sizes == 0)[:, :, None])
 
     imbalance = design.covariate_means @ design.covariate_directions
     means = moments.mean - imbalance @ moments.cross

@@ -38,7 +38,7 @@ def usable(tile: Any) -> Any:
     if sparse.issparse(tile):
         return tile if tile.format in ("csr", "csc") else tile.tocsr()
     if isinstance(tile, np.ma.MaskedArray):
-        tile = tile.astype(float).filled(np.nan)
+        tile = np.ma.filled(tile.astype(float), np.nan)
     return np.asarray(tile)
 
 

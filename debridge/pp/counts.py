@@ -64,7 +64,7 @@ def check_counts(step: str, adata: AnnData, layer: str | None, survey: Survey) -
 
 def _counts_elsewhere(adata: AnnData, layer: str | None) -> str:
     """Where whole counts are, judged by the first samples. A layer named for them comes first."""
-    others: list[str | None] = sorted(layer_names(adata), key=lambda name: "count" not in name.lower())  # type: ignore[assignment]
+    others: list[str | None] = [*sorted(layer_names(adata), key=lambda name: "count" not in name.lower())]
     if adata.isbacked or adata.X is not None:
         others.append(None)
     for other in others:

@@ -102,7 +102,7 @@ def _one_per_group(result: store.Result, key: str, reference: Any, within: Any) 
 
 def _design_params(adata: AnnData, result: store.Result) -> Mapping[str, Any]:
     """The arguments of the call that read the matrix: a screen of stored p-values did not."""
-    seen = set()
+    seen: set[str] = set()
     while isinstance(source := result.params.get("pvalues"), str) and source in set(get.keys(adata)) - seen:
         seen.add(source)
         result = store.read(adata, source)

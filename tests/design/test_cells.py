@@ -88,6 +88,16 @@ def test_stray_counts_in_a_small_group_are_no_hit_but_a_marker_is(method, take_l
     assert np.nanmax(np.abs(adata.uns["rank_genes_groups"]["logfoldchanges"]["1"])) < 10
 
 
+def test_stray_counts_are_no_hit_in_the_test_of_all_groups():
+    adata = null_counts((490, 490, 20))
+    adata.X[:, :11] = 0
+    adata.X[982:, 0], adata.X[980:990, 1:11] = 1, np.eye(10)
+    as_scanpy_would(adata)
+    db.tl.anova(adata, "group")
+    table = db.get.results(adata, "anova", group="all").set_index("gene").loc[adata.var_names[:11]]
+    assert table["selected"].iloc[0] and (table["pvalue"].iloc[1:] > 0.1).all()
+
+
 def test_a_mostly_zero_gene_gets_the_more_cautious_of_welch_and_student():
     adata = null_counts((950, 50))
     as_scanpy_would(adata)

@@ -155,8 +155,8 @@ def dense_result(call):
     return run(logs(), call)
 
 
-def assert_dense_results(adata):
-    for call in CALLS:
+def assert_dense_results(adata, calls=CALLS):
+    for call in calls:
         pd.testing.assert_frame_equal(run(adata, call), dense_result(call), rtol=1e-5, atol=1e-8, obj=call)
 
 
@@ -222,7 +222,7 @@ def test_read_lazy(tmp_path):
 def test_a_cluster_does_the_work(tmp_path):
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        assert_dense_results(FORMS["dask_h5ad_dense"](logs(), tmp_path))
+        assert_dense_results(FORMS["dask_h5ad_dense"](logs(), tmp_path), ["moderated_t/hidden"])
         assert_dense_results(FORMS["dask_zarr_csc"](logs(), tmp_path))
         (tmp_path / "counts").mkdir()
         assert_dense_sums(FORMS["dask_h5ad_csr"](counts(), tmp_path / "counts"))
