@@ -60,7 +60,7 @@ def fit_prior(
     if nu is None:
         if variances.size < 2:
             raise DesignError("One gene is too few to estimate the B statistic's prior. Give nu, a and c.")
-        nu = 2 + mean**2 / max(variances.var(ddof=1), mean**2 / _LARGEST_NU)
+        nu = 2 + 1 / max((variances / mean).var(ddof=1), 1 / _LARGEST_NU)
     if a is None:
         if nu <= 1:
             raise InputError(
@@ -68,6 +68,9 @@ def fit_prior(
             )
         a = 2 * mean * (nu - 1) / n
     odds = _Odds(contrast, nu, a, n)
+    if contrast.effect.size >= 50:
+        # A few absurd effects must not set c for all genes: none counts for more than 10 times the fifth t.
+        odds.signal = np.minimum(odds.signal, 100 * np.partition(odds.signal, -5)[-5])
     if c is None:
         c = _best_c(odds, p, n)
     if p is None:
@@ -77,6 +80,14 @@ def fit_prior(
                 "The share of differing genes is estimated at 0.5 or more and is held at 0.5; B > 0 is a lax rule here."
             )
     return BPrior(float(p), float(nu), float(a), float(c), n)
+
+
+def dominant_variance(contrast: Contrast) -> int | None:
+    """The position of a gene whose variance alone makes up much of the mean, and so sets nu and a."""
+    variances = contrast.gene_var / _trend(contrast)
+    return (
+        int(variances.argmax()) if variances.max() > max(0.2, 50 / variances.size) * variances.sum() else None
+    )
 
 
 def with_replicate_spots(

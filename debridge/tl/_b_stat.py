@@ -7,13 +7,14 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import special
 
 from debridge.design.fit import Fit, Tested
 from debridge.design.lookup import column
 from debridge.design.replicates import average_spots
-from debridge.errors import check_number
+from debridge.errors import check_number, quoted, warn
 from debridge.stats import b_statistic
 from debridge.tl.call import Call, Outcome
 
@@ -62,9 +63,14 @@ def b_stat(
     p = None if estimate else check_number("prior_de, unless 'estimate',", prior_de, 0, 1)
     nu, a, c = (None if x is None else check_number(name, x) for name, x in (("nu", nu), ("a", a), ("c", c)))
 
-    def outcome(tested: Tested, **fitted: float) -> Outcome:
+    def outcome(tested: Tested, names: pd.Index, **fitted: float) -> Outcome:
         contrast = tested.contrast
         prior = b_statistic.fit_prior(contrast, p, nu, a, c)
+        if a is None and (wild := b_statistic.dominant_variance(contrast)) is not None:
+            warn(
+                f"Gene {quoted(names[tested.genes[wild]])} varies so much that it alone sets the B statistic's "
+                "variance prior, which lowers every B. Check it for a wrong value, such as a code for missing."
+            )
         b = b_statistic.log_odds(contrast, prior)
         se = np.sqrt(contrast.gene_var * contrast.unscaled_var)
         fields = {"score": b, "selected": b > 0, "prob": special.expit(b), "variance": contrast.gene_var}
@@ -73,19 +79,20 @@ def b_stat(
         return Outcome.of(tested, fields, fitted)
 
     if replicates is None:
-        return call.run(lambda fit: map(outcome, fit.contrasts()), "none")
+        return call.run(lambda fit: (outcome(tested, adata.var_names) for tested in fit.contrasts()), "none")
 
     call.refuse("hidden_factors", because="together with replicates")
     labels = column(adata.var, replicates, "var")
 
     def analyse_spots(fit: Fit) -> Iterator[Outcome]:
         means = average_spots(fit, labels)
+        first_spots = adata.var_names[fit.genes[np.unique(means.gene_of_spot, return_index=True)[1]]]
         for tested in means.fit.contrasts():
             at = tested.genes
             contrast, k = b_statistic.with_replicate_spots(
                 tested.contrast, means.spots[at], means.within_ss[at], means.within_df[at]
             )
-            of_genes = outcome(replace(tested, contrast=contrast), k=k)
+            of_genes = outcome(replace(tested, contrast=contrast), first_spots, k=k)
             spots = np.intersect1d(
                 fit.contrast(tested.comparison).genes, fit.genes[np.isin(means.gene_of_spot, at)]
             )

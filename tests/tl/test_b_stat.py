@@ -149,3 +149,23 @@ def test_trend_stops_noisy_weak_genes_from_leading():
 def test_bad_hyperparameters(options):
     with pytest.raises(db.InputError, match=r"prior_de|nu|c must|nope"):
         db.tl.b_stat(make_adata(), "group", **options)
+
+
+def test_one_wild_gene_is_named_or_harmless(alon):
+    before = db.tl.b_stat(alon, "tissue", copy=True).var["b_stat_selected"].sum()
+    alon.X[:, 7] += 1e4 * (alon.obs["tissue"] == "tumor").to_numpy()
+    assert db.tl.b_stat(alon, "tissue", copy=True).var["b_stat_selected"].sum() == pytest.approx(
+        before, rel=0.1
+    )
+    alon.X[0, 100] = -999
+    with pytest.warns(db.DebridgeWarning, match=f"Gene '{alon.var_names[100]}' varies so much"):
+        db.tl.b_stat(alon, "tissue")
+
+
+def test_the_scale_of_the_data_does_not_matter():
+    adata = make_adata()
+    expected = db.tl.b_stat(adata, "group", copy=True).var["b_stat_score"]
+    adata.X *= 1e-100
+    np.testing.assert_allclose(
+        db.tl.b_stat(adata, "group", copy=True).var["b_stat_score"], expected, atol=1e-6
+    )
