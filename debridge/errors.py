@@ -107,6 +107,13 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
         raise InputError(f"{name} must be {listing(choices, 40, 'or')}, not {quoted(value)}.")
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """`value` as a bool. Text is refused, since "no" would count as True."""
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {quoted(value)}.")
+    return bool(value)
+
+
 def check_number(
     name: str, value: Any, above: float = 0.0, below: float = float("inf"), *, closed: bool = False
 ) -> float:

@@ -34,7 +34,7 @@ def warn_if_unlogged(layer: str | None, moments: Moments, mean: FloatArray, rss:
     # Whole numbers have whole sums and whole sums of squares.
     sums = np.stack([n * means, ss + n * means**2])
     sums = sums[sums < 1e9]
-    whole = np.count_nonzero(sums) >= 8 and bool((np.abs(sums - np.round(sums)) < 1e-5).all())
+    whole = np.count_nonzero(sums > 0.5) >= 8 and bool((np.abs(sums - np.round(sums)) < 1e-5).all())
     if whole and means.min() >= 0:
         warn(
             f"The values in {matrix_name(layer)} look like raw counts, and this method expects a log scale. "

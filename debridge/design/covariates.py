@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from debridge.stats.arrays import FloatArray, IntArray
 
 RANK_TOLERANCE = 1e-7
 """A direction this much shorter than the longest counts as absent, as in R's ``lm``."""
+
+_LABEL_NAME = re.compile(r"patient|donor|subject|individual|batch|plate|pair|(\b|_)id$", re.IGNORECASE)
 
 
 def covariate_names(request: Request) -> list[Any]:
@@ -69,10 +72,12 @@ def _refuse_gaps(values: pd.Series, gaps: np.ndarray) -> None:
 
 
 def _note_if_labels(name: Any, numbers: FloatArray) -> None:
-    """Patients or batches numbered 1, 2, 3, ... would silently become a slope."""
-    distinct = np.unique(numbers)
-    whole = (distinct == np.round(distinct)).all()
-    if whole and 3 <= distinct.size <= numbers.size / 1.4 and np.median(np.diff(distinct)) == 1:
+    """Numbered patients or batches would silently become a slope."""
+    distinct, counts = np.unique(numbers, return_counts=True)
+    if distinct.size < 3 or counts.max() == 1 or (distinct != np.round(distinct)).any():
+        return
+    numbered = distinct[0] <= 1 and distinct[-1] - distinct[0] < distinct.size
+    if numbered or counts.min() > 1 or _LABEL_NAME.search(str(name)):
         warn(
             f"Covariate {quoted(name)} is fitted as a slope because it holds numbers. If they are labels, such "
             f"as patients or batches, use obs[{quoted(name)}].astype('category')."

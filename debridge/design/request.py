@@ -6,10 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-import numpy as np
-
 from debridge.design.lookup import as_tuple
-from debridge.errors import InputError, check_count, quoted
+from debridge.errors import check_count, check_flag
 
 Scale = Literal["log", "any"]
 
@@ -40,9 +38,7 @@ class Request:
             given["groups"] = as_tuple(given["groups"])
         for name in ("one_sample", "trend", "robust"):
             if given.get(name) is not None:
-                if not isinstance(given[name], bool | np.bool_):
-                    raise InputError(f"{name} must be True or False, not {quoted(given[name])}.")
-                given[name] = bool(given[name])
+                given[name] = check_flag(name, given[name])
         factors = given.get("hidden_factors", 0)
         if not (isinstance(factors, str) and factors == "auto"):
             given["hidden_factors"] = check_count("hidden_factors, unless 'auto',", factors, least=0)

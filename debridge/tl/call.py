@@ -21,6 +21,7 @@ from debridge.design.request import Request
 from debridge.errors import (
     DesignError,
     InputError,
+    check_flag,
     check_number,
     counted,
     listing,
@@ -115,7 +116,7 @@ class Call:
             # anndata's read_lazy leaves even the tables on disk.
             if not isinstance(getattr(self.adata, name), pd.DataFrame):
                 setattr(self.adata, name, getattr(self.adata, name).to_memory())
-        self.copy = bool(self.params.pop("copy", False))
+        self.copy = check_flag("copy", self.params.pop("copy", False))
         key = self.params.pop("key_added", None)
         self.key: str = method if key is None else key
         store.check_key(self.adata, self.key)
@@ -138,7 +139,7 @@ class Call:
 
     def overall_design(self) -> dict[str, Any]:
         """For a method with the option `overall`: what that overrides of the design, so that all levels are fitted."""
-        if not self.params["overall"]:
+        if not check_flag("overall", self.params["overall"]):
             return {}
         self.refuse(
             "one_sample", "reference", "groups", because="with overall=True, which tests all levels at once"
@@ -167,6 +168,11 @@ class Call:
             found = []
             with _stratum(one.within, failures):
                 fit = fit_genes(self.adata, matrix, one, request, moments)
+                if one.residual_df == 1:
+                    warn(
+                        "With one residual degree of freedom, the variances rest almost wholly on their prior, and "
+                        "lists hold more false genes than their error rate says. Use the result only as a ranking."
+                    )
                 found = [_with_extras(outcome, fit) for outcome in analyse(fit)]
                 if fit.factors is not None:
                     self._factors.append((one.rows, fit.factors))

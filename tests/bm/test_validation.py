@@ -164,8 +164,8 @@ def test_it_says_what_it_cannot_measure():
 
 
 def test_repeated_null_splits_count_once():
-    summary = validate(make_adata((2, 2)), n_splits=40).summary.iloc[0]
-    assert summary["n_spike_in"] == 40 and summary["n_null"] <= 4 * 3
+    summary = validate(make_adata((2, 3)), n_splits=40).summary.iloc[0]
+    assert summary["n_spike_in"] == 40 and summary["n_null"] <= 2 * 4 + 3 * 3
 
 
 def test_large_groups_are_sampled_down(monkeypatch):
@@ -202,3 +202,8 @@ def test_splits_of_log_cpm_keep_their_trend():
 def test_bad_options_are_refused_by_name(options):
     with pytest.raises(InputError, match=next(iter(options))):
         validate(make_adata(), **options)
+
+
+def test_two_against_two_is_not_judged_by_splits_of_three():
+    summary = db.bm.validate(make_adata((2, 2)), "group", methods=["moderated_t"]).summary
+    assert summary["outcome"].tolist() == ["not measured"]

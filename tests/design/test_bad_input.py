@@ -116,3 +116,17 @@ def test_names_are_data(method, levels):
     found = db.get.results(odd, method)
     assert (found["reference"][0], found["group"][0]) == levels
     np.testing.assert_allclose(found["effect"], db.get.results(adata, method)["effect"], atol=1e-12)
+
+
+def test_any_numbers_that_recur_like_ids_get_the_warning_and_ages_do_not():
+    adata = make_adata((50, 50))
+    adata.obs["d"] = np.tile(np.arange(50) ** 2 + 101, 2)
+    adata.obs["age"] = np.random.default_rng(0).integers(30, 80, 100)
+    with pytest.warns(db.DebridgeWarning, match="fitted as a slope") as caught:
+        db.tl.moderated_t(adata, "group", covariates=["d", "age"])
+    assert [str(warning.message).split()[1] for warning in caught] == ["'d'"]
+
+
+def test_one_residual_degree_of_freedom_gets_a_warning():
+    with pytest.warns(db.DebridgeWarning, match="one residual degree of freedom"):
+        db.tl.moderated_t(make_adata((1, 2)), "group")

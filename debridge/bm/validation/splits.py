@@ -93,12 +93,16 @@ class NullSplits:
         unit = "pair" if question.paired else "sample"
         how = f"one {unit} set aside to stand in for the real effect, and the others' "
         if not question.labels:
+            if rows.size < 3:
+                raise DesignError("Too few degrees of freedom are left.")
             flips = random.integers(2, size=rows.size)
             data = question.subset(rows, real, values * (1 - 2 * flips[:, None]))
             return Split(data, treated, sd, _key(rows, flips), f"{how}signs flipped at random")
         blocks, sides = question.blocks[rows], np.empty_like(real)
         sides[np.argsort(blocks, kind="stable")] = real[np.lexsort((random.random(rows.size), blocks))]
-        question.design(rows, sides)
+        # With a single degree of freedom every method fails, which says nothing about the whole design.
+        if question.design(rows, sides).residual_df < 2:
+            raise DesignError("Too few degrees of freedom are left.")
         place = (
             ""
             if not blocks.any()
