@@ -95,6 +95,8 @@ def write(adata: AnnData, key: str, result: Result, factors: pd.DataFrame | None
         del adata.obsm[old["obsm"]]
     if factors is not None:
         adata.obsm[factors_key] = factors
+    # The newest result is always the last entry.
+    adata.uns.pop(key, None)
     adata.uns[key] = record
 
 

@@ -88,6 +88,8 @@ def _describe(value: Any, depth: int = 0) -> Any:
     if isinstance(value, np.ndarray):
         content = str(value.tolist()).encode() if value.dtype == object else value.tobytes()
         return [value.shape, hashlib.sha256(content).hexdigest()]
+    if isinstance(value, pd.Index | pd.Categorical):
+        return deeper([value.tolist(), getattr(value, "categories", None)])
     if isinstance(value, pd.DataFrame | pd.Series):
         return hashlib.sha256(value.to_csv().encode()).hexdigest()
     if sparse.issparse(value):
@@ -101,7 +103,13 @@ def _describe(value: Any, depth: int = 0) -> Any:
         return deeper([value.__func__, value.__self__])
     if inspect.isfunction(value):
         return _describe_function(value, depth)
-    return [getattr(value, "__name__", type(value).__name__), deeper(getattr(value, "__dict__", None))]
+    if isinstance(value, bytes | os.PathLike):
+        return str(value)
+    try:
+        state = value.__reduce_ex__(2)[1:3]  # What pickle would keep of it.
+    except Exception:
+        state = getattr(value, "__dict__", None)
+    return [getattr(value, "__name__", type(value).__name__), deeper(state)]
 
 
 def _describe_function(function: Any, depth: int) -> Any:

@@ -168,7 +168,7 @@ def _overlap(a: store.Part, b: store.Part) -> tuple[int, int, int, float]:
 def _agreement(a: store.Part, b: store.Part, top: int) -> tuple[float, float]:
     scores = pd.DataFrame({"a": a.fields["score"], "b": b.fields["score"]})
     shared = scores["a"].dropna().nlargest(top).index.intersection(scores["b"].dropna().nlargest(top).index)
-    return float(scores.corr("spearman").iloc[0, 1]), shared.size / top
+    return float(scores.corr("spearman").iloc[0, 1]), shared.size / max(min(top, scores.count().max()), 1)
 
 
 def _gene_table(adata: AnnData, label: str, part: store.Part, is_de: BoolArray | None) -> pd.DataFrame:

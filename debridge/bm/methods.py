@@ -111,8 +111,11 @@ def stripped(adata: AnnData, *, copy: bool = False) -> AnnData:
         return matrix.copy() if in_memory and (copy or adata.is_view) else matrix
 
     layers = {name: own(layer) for name, layer in adata.layers.items() if name is not None}
+    obsm = {name: own(entry) for name, entry in adata.obsm.items()}
     uns = dict(adata.uns) | {key: {**adata.uns[key], _EARLIER: True} for key in store.stored_keys(adata)}
-    return AnnData(own(adata.X), obs=adata.obs.copy(), var=adata.var.copy(), layers=layers, uns=uns)
+    return AnnData(
+        own(adata.X), obs=adata.obs.copy(), var=adata.var.copy(), layers=layers, uns=uns, obsm=obsm
+    )
 
 
 def _is_pair(item: Any) -> bool:
@@ -123,6 +126,9 @@ def _keywords(entry: Entry, function: Callable[..., Any], arguments: Mapping[str
     """The arguments that the function takes. One that it lacks and that shapes the question is refused."""
     given = {name: value for name, value in arguments.items() if not _is_unset(name, value)}
     if isinstance(entry.method, str):
+        if "pvalues" in entry.options or "df" in entry.options:
+            # Values that are given have settled the design already.
+            given = {name: value for name, value in given.items() if name in _OPTIONAL}
         takes, optional = registry.lookup(entry.method).accepts, _OPTIONAL
     else:
         parameters = inspect.signature(function).parameters

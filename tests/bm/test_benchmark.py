@@ -1,9 +1,13 @@
+from fractions import Fraction
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from dask.distributed import Client, LocalCluster
 
 import debridge as db
+from debridge.bm.checkpoint import fingerprint
 from debridge.bm.simulations import NAMES
 
 SCENARIO = ("lonnstedt", {"n_genes": 300, "share_de": 0.1})
@@ -85,7 +89,15 @@ def test_every_simulation_is_seeded_and_has_a_truth(name):
     first, again, other = (db.bm.simulate(name, seed) for seed in (1, 1, 2))
     assert first.var["is_de"].dtype == bool
     assert 0 < first.var["is_de"].sum() < first.n_vars
-    assert np.array_equal(first.X, again.X)
-    assert not np.array_equal(first.X, other.X)
+    assert np.array_equal(first.X, again.X, equal_nan=True)
+    assert not np.array_equal(first.X, other.X, equal_nan=True)
     with pytest.raises(db.InputError, match="takes no option 'genes'"):
         db.bm.simulate(name, genes=5)
+
+
+@pytest.mark.parametrize(
+    "make", [Path, np.random.default_rng, pd.Timestamp, lambda x: pd.Categorical([x]), Fraction]
+)
+def test_options_of_any_type_tell_runs_apart(make):
+    one, two = ("1", "2") if make is Path else (1, 2)
+    assert fingerprint(make(one)) == fingerprint(make(one)) != fingerprint(make(two))

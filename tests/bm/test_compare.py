@@ -97,3 +97,15 @@ def test_a_mistake_in_the_design_is_one_error():
 def test_r_baselines_join_in(alon):
     found = db.bm.compare(alon, "tissue", methods=["moderated_t", "limma"])
     assert found.overlap["jaccard"][0] == 1
+
+
+def test_a_function_is_judged_by_what_it_stored_last():
+    def two_steps(adata, groupby):
+        db.tl.anova(adata, groupby)
+        db.tl.ebs(adata, pvalues="anova")
+
+    adata = make_adata()
+    db.tl.ebs(adata, "group")
+    db.tl.moderated_t(adata, "group")
+    summary = db.bm.compare(adata, "group", methods=[two_steps, ("ebs", {"pvalues": "moderated_t"})]).summary
+    assert summary["error_rate"].str.startswith("familywise").tolist() == [True, True]
