@@ -69,7 +69,8 @@ def ebs(
     Returns
     -------
     A copy if `copy`, otherwise None. Writes the fields `effect`, `mean`, `score` (-z), `selected`, `pvalue` (the
-    input), `z` (its normal quantile), `ebe` (the empirical Bayes estimate, eq. 1) and `adj_pvalue`.
+    input), `z` (its normal quantile), `ebe` (the empirical Bayes estimate, eq. 1) and `adj_pvalue`. ``uns`` gets
+    `selected_range`, the list's length at two Monte Carlo standard errors below and above `alpha`.
     """
     call = Call("ebs", locals())
     settings, random = Settings.checked(bandwidth, n_resamples, max_null, alpha), generator(rng)
@@ -78,6 +79,8 @@ def ebs(
         z: FloatArray, resamples: Iterator[FloatArray] | None
     ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         ebe, adjusted = screen(z, resamples, settings, random)
-        return {"selected": adjusted <= alpha, "z": z, "ebe": ebe, "adj_pvalue": adjusted}, {}
+        error = 2 * np.sqrt(alpha * (1 - alpha) / settings.n_resamples)
+        fitted = {"selected_range": [np.count_nonzero(adjusted <= alpha + side * error) for side in (-1, 1)]}
+        return {"selected": adjusted <= alpha, "z": z, "ebe": ebe, "adj_pvalue": adjusted}, fitted
 
     return call.finish(apply_rule(call, rule, Null.of(call, settings.n_resamples, random)), "weak_fwer")

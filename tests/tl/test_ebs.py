@@ -204,3 +204,12 @@ def test_bum_warns_when_its_curve_promises_genes_that_are_not_there():
     adata = anndata.AnnData(var=pd.DataFrame({"p": p}, index=[f"g{i}" for i in range(1000)]))
     with pytest.warns(DebridgeWarning, match="fits the smallest p-values badly"):
         db.tl.comparator(adata, method="bum", pvalues="p")
+
+
+def test_the_stored_range_covers_the_lists_of_most_other_seeds(alon):
+    counts = [db.tl.ebs(alon, "tissue", rng=seed, copy=True).var["ebs_selected"].sum() for seed in range(20)]
+    covered = 0
+    for seed in range(20):
+        low, high = db.get.fitted(db.tl.ebs(alon, "tissue", rng=seed, copy=True), "ebs")["selected_range"]
+        covered += low <= np.median(counts) <= high
+    assert covered >= 16
