@@ -84,7 +84,10 @@ class Notation:
         """The values, and which cells hold text."""
         codes, distinct = pd.factorize(cells)
         parsed = [self.number(cell) for cell in distinct]
-        return np.array(parsed, float)[codes], np.array([value is None for value in parsed], bool)[codes]
+        values = np.array(parsed, float)
+        # With missing="-999", -999.0 is missing too, as it is for pandas.
+        values[np.isin(values, [float(word) for word in self.missing if _PLAIN.fullmatch(word)])] = np.nan
+        return values[codes], np.array([value is None for value in parsed], bool)[codes]
 
 
 def find_notation(

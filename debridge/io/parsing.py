@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,9 @@ import pandas as pd
 from debridge.io.delimited import CELL
 from debridge.io.numbers import Notation
 from debridge.progress import progress_bar
-from debridge.stats.arrays import BoolArray, FloatArray
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
-_BLOCK_CELLS, _LEAST_ROWS = 2**21, 200
+_BLOCK_CELLS = 2**18
 _EXACT_CELLS, _EXACT_COLUMNS = 2**19, 16
 
 
@@ -26,20 +27,21 @@ def parse(
     arguments: dict[str, Any] = {"na_values": notation.missing_spellings, "decimal": notation.decimal}
     if (len(records) * width < _EXACT_CELLS or width <= _EXACT_COLUMNS) and _drops_digits():
         arguments["float_precision"] = "round_trip"
-    size = max(_LEAST_ROWS, _BLOCK_CELLS // width)
+    size = max(1, _BLOCK_CELLS // width)
     values, wordy = np.empty((width, len(records))), np.isin(np.arange(width), list(textual))
     with progress_bar("Reading", len(records)) as advance:
-        for start in range(0, len(records) if not wordy.all() else 0, size):
-            block = slice(start, start + size)
-            try:
-                frame = _read(records[block], width, **arguments)
-            except OverflowError:
-                # A whole number of hundreds of digits.
-                wordy[:] = True
+        for start in range(0, len(records), size):
+            block, numeric = records[start : start + size], np.flatnonzero(~wordy)
+            if not numeric.size:
                 break
-            wordy |= [dtype.kind not in "iuf" for dtype in frame.dtypes]
-            values[~wordy, block] = frame.loc[:, ~wordy].to_numpy().T
-            advance(len(frame))
+            cells = _only(block, width, numeric)
+            numbers = _read(cells, **arguments)
+            if numbers is None:
+                texts = [cell.strip() for cell in cells.decode().split(CELL.decode())[:-1]]
+                numbers, text = notation.numbers(np.array(texts, object))
+                wordy[numeric] = text.reshape(len(block), -1).any(axis=0)
+            values[numeric, start : start + size] = numbers.reshape(len(block), -1).T
+            advance(len(block))
     strings, is_text = _text_columns(records, width, np.flatnonzero(wordy).tolist()), {}
     for at, column in strings.items():
         values[at], is_text[at] = notation.numbers(column)
@@ -49,22 +51,39 @@ def parse(
 @cache
 def _drops_digits() -> bool:
     """The quick parser of older pandas keeps 17 digits, leading zeros included, which would turn this into 0."""
-    return bool(_read([b"0.000000000000000000012"], 1).iloc[0, 0] != 1.2e-20)
+    return not np.array_equal(_read(b"0.000000000000000000012" + CELL), [1.2e-20])  # type: ignore[arg-type]
 
 
-def _read(records: list[bytes], width: int, **arguments: Any) -> pd.DataFrame:
-    return pd.read_csv(
-        io.BytesIO(b"\n".join([*records, b""])),
-        sep=CELL.decode(),
-        names=range(width),
-        index_col=False,
-        quoting=csv.QUOTE_NONE,
-        keep_default_na=False,
-        skipinitialspace=True,
-        skip_blank_lines=False,
-        low_memory=False,
-        **arguments,
-    )
+def _only(records: list[bytes], width: int, columns: IntArray) -> bytes:
+    """The cells of these columns, row after row, each followed by `CELL`."""
+    first, last = int(columns[0]), int(columns[-1])
+    if last - first + 1 == columns.size:
+        rows = [record.split(CELL, first)[-1].rsplit(CELL, width - 1 - last)[0] for record in records]
+    else:
+        pick = itemgetter(*columns.tolist())
+        rows = [CELL.join(pick(record.split(CELL))) for record in records]
+    return CELL.join([*rows, b""])
+
+
+def _read(cells: bytes, **arguments: Any) -> FloatArray | None:
+    """None if any cell is not plainly a number or missing. As one long column, the cells cost pandas least."""
+    try:
+        column = pd.read_csv(
+            io.BytesIO(cells),
+            sep="\x1e",
+            lineterminator=CELL.decode(),
+            names=[0],
+            quoting=csv.QUOTE_NONE,
+            keep_default_na=False,
+            skipinitialspace=b" " in cells,
+            skip_blank_lines=False,
+            low_memory=False,
+            **arguments,
+        )[0]
+    except OverflowError:
+        # A whole number of hundreds of digits.
+        return None
+    return column.to_numpy() if column.dtype.kind in "iuf" else None
 
 
 def _text_columns(records: list[bytes], width: int, columns: list[int]) -> dict[int, np.ndarray]:

@@ -61,19 +61,25 @@ class Source:
         """The content as UTF-8 with Unix line ends."""
         limit, size = limit or limits.TEXT_BYTES, self.path.stat().st_size
         limits.check(self.name, size, limit, "bytes")
-        content = io.BytesIO()
         with reading(self.name), _open(self.path, self.name) as file:
-            while chunk := file.read(_CHUNK):
-                if not content.tell():
-                    decoding.refuse_binary(chunk, self.name)
-                content.write(chunk)
-                limits.check(self.name, content.tell(), limit, "bytes once unpacked")
-                if content.tell() > max(limits.RATIO_FREE_BYTES, limits.COMPRESSION_RATIO * size):
-                    raise InputError(
-                        f"{self.name} unpacks to more than {limits.COMPRESSION_RATIO} times its size, which no "
-                        "table of measurements does. If it is one, unpack it first."
-                    )
-        return decoding.to_utf8(content.getvalue(), self.name, encoding)
+            start = file.read(_CHUNK)
+            decoding.refuse_binary(start, self.name)
+            packed = not isinstance(file, io.BufferedReader)
+            data = self._unpack(start, file, size, limit) if packed else self.path.read_bytes()
+        return decoding.to_utf8(data, self.name, encoding)
+
+    def _unpack(self, chunk: bytes, file: IO[bytes], size: int, limit: int) -> bytes:
+        content = io.BytesIO()
+        while chunk:
+            content.write(chunk)
+            limits.check(self.name, content.tell(), limit, "bytes once unpacked")
+            if content.tell() > max(limits.RATIO_FREE_BYTES, limits.COMPRESSION_RATIO * size):
+                raise InputError(
+                    f"{self.name} unpacks to more than {limits.COMPRESSION_RATIO} times its size, which no "
+                    "table of measurements does. If it is one, unpack it first."
+                )
+            chunk = file.read(_CHUNK)
+        return content.getvalue()
 
 
 @contextmanager
