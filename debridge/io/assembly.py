@@ -13,6 +13,7 @@ from anndata import AnnData
 from debridge.errors import InputError, counted, listing, quoted, warn
 from debridge.io import columns, labels, vocabulary
 from debridge.io.ids import make_unique
+from debridge.io.parsing import as_slice
 from debridge.io.table import Table
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
@@ -27,8 +28,7 @@ def assemble(
     table: Table, ids: int | None, annotation: Sequence[int], measured: list[int], genes_in_rows: bool = True
 ) -> AnnData:
     table.refuse_text(measured)
-    in_one_piece = bool(measured) and measured[-1] - measured[0] + 1 == len(measured)
-    values = table.values[slice(measured[0], measured[-1] + 1) if in_one_piece else measured]
+    values = table.values[as_slice(np.array(measured, np.intp))]
     blank = np.zeros(table.lines.size, bool)
     if ids is not None and (unnamed := table.strings[ids] == "").any():
         blank[unnamed] = np.isnan(table.values[:, unnamed]).all(axis=0)

@@ -24,10 +24,12 @@ def parse(
     records: list[bytes], width: int, textual: set[int], notation: Notation
 ) -> tuple[FloatArray, dict[int, np.ndarray], dict[int, BoolArray]]:
     """The values as columns x rows and, for `textual` and any column with text, the cells and which are text."""
-    arguments: dict[str, Any] = {"na_values": notation.missing_spellings, "decimal": notation.decimal}
+    arguments: dict[str, Any] = {"decimal": notation.decimal}
     if (len(records) * width < _EXACT_CELLS or width <= _EXACT_COLUMNS) and _drops_digits():
         arguments["float_precision"] = "round_trip"
     size = max(1, _BLOCK_CELLS // width)
+    # Looking for the spellings of missing takes a quarter of the time, so it starts at the first that is met.
+    has_gaps = bool(notation.missing)
     values, wordy = np.empty((width, len(records))), np.isin(np.arange(width), list(textual))
     with progress_bar("Reading", len(records)) as advance:
         for start in range(0, len(records), size):
@@ -35,17 +37,25 @@ def parse(
             if not numeric.size:
                 break
             cells = _only(block, width, numeric)
-            numbers = _read(cells, **arguments)
+            numbers = None if has_gaps else _read(cells, na_filter=False, **arguments)
+            if numbers is None:
+                has_gaps, numbers = True, _read(cells, na_values=notation.missing_spellings, **arguments)
             if numbers is None:
                 texts = [cell.strip() for cell in cells.decode().split(CELL.decode())[:-1]]
                 numbers, text = notation.numbers(np.array(texts, object))
                 wordy[numeric] = text.reshape(len(block), -1).any(axis=0)
-            values[numeric, start : start + size] = numbers.reshape(len(block), -1).T
+            values[as_slice(numeric), start : start + size] = numbers.reshape(len(block), -1).T
             advance(len(block))
     strings, is_text = _text_columns(records, width, np.flatnonzero(wordy).tolist()), {}
     for at, column in strings.items():
         values[at], is_text[at] = notation.numbers(column)
     return values, strings, is_text
+
+
+def as_slice(positions: IntArray) -> slice | IntArray:
+    """Ascending positions as a slice where they have no gaps, which spares NumPy a copy."""
+    whole = positions.size and positions[-1] - positions[0] + 1 == positions.size
+    return slice(int(positions[0]), int(positions[-1]) + 1) if whole else positions
 
 
 @cache
@@ -56,9 +66,8 @@ def _drops_digits() -> bool:
 
 def _only(records: list[bytes], width: int, columns: IntArray) -> bytes:
     """The cells of these columns, row after row, each followed by `CELL`."""
-    first, last = int(columns[0]), int(columns[-1])
-    if last - first + 1 == columns.size:
-        rows = [record.split(CELL, first)[-1].rsplit(CELL, width - 1 - last)[0] for record in records]
+    if isinstance(span := as_slice(columns), slice):
+        rows = [record.split(CELL, span.start)[-1].rsplit(CELL, width - span.stop)[0] for record in records]
     else:
         pick = itemgetter(*columns.tolist())
         rows = [CELL.join(pick(record.split(CELL))) for record in records]
