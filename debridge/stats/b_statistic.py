@@ -16,6 +16,7 @@ from debridge.errors import DesignError, InputError, warn
 from debridge.stats.arrays import FloatArray
 from debridge.stats.contrast import Contrast
 
+_BINS = 1024
 _LARGEST_NU = 1e8
 _LARGEST_ESTIMATED_P = 0.5
 
@@ -39,6 +40,22 @@ class _Odds:
         # M² / (a + s²), with both multiplied by n so that genes with different n share one prior.
         self.signal = precision * np.square(contrast.effect) / (n * a * _trend(contrast) + contrast.rss)
         self.exponent = nu + (contrast.df + 1) / 2
+        self.counts = np.ones(self.signal.size)
+
+    def prepare_for_fitting(self) -> None:
+        if self.signal.size >= 50:
+            # A few absurd effects must not set c for all genes: none counts for more than 10 times the fifth t.
+            self.signal = np.minimum(self.signal, 100 * np.partition(self.signal, -5)[-5])
+        alike = self.precision.size == 1 and self.exponent.min() == self.exponent.max()
+        if alike and self.signal.size > _BINS and self.signal.any():
+            # Genes then differ only in their signal, and a grid with shared-out counts stands for them.
+            place = np.sqrt(np.log1p(self.signal))
+            grid = np.linspace(0, place.max(), _BINS)
+            place /= grid[1]
+            below = np.minimum(place.astype(np.intp), _BINS - 2)
+            above = place - below
+            self.counts = np.bincount(below, 1 - above, _BINS) + np.bincount(below + 1, above, _BINS)
+            self.signal, self.exponent = np.expm1(np.square(grid)), self.exponent[:1]
 
     def log_bayes_factor(self, c: float) -> FloatArray:
         shrinkage = 1 + self.precision * c
@@ -68,13 +85,11 @@ def fit_prior(
             )
         a = 2 * mean * (nu - 1) / n
     odds = _Odds(contrast, nu, a, n)
-    if contrast.effect.size >= 50:
-        # A few absurd effects must not set c for all genes: none counts for more than 10 times the fifth t.
-        odds.signal = np.minimum(odds.signal, 100 * np.partition(odds.signal, -5)[-5])
+    odds.prepare_for_fitting()
     if c is None:
         c = _best_c(odds, p, n)
     if p is None:
-        p = _best_p(odds.log_bayes_factor(c))
+        p = _best_p(odds.log_bayes_factor(c), odds.counts)
         if p == _LARGEST_ESTIMATED_P:
             warn(
                 "The share of differing genes is estimated at 0.5 or more and is held at 0.5; B > 0 is a lax rule here."
@@ -118,9 +133,11 @@ def _best_c(odds: _Odds, p: float | None, n: float) -> float:
 
     def loss(log_nc: float) -> float:
         log_bf = odds.log_bayes_factor(np.exp(log_nc) / n)
-        share = _best_p(log_bf) if p is None else p
+        share = _best_p(log_bf, odds.counts) if p is None else p
         b = special.logit(share) + log_bf
-        return -(b.size * np.log1p(-share) + np.maximum(b, 0).sum() + np.log1p(np.exp(-np.abs(b))).sum())
+        return -float(
+            np.sum(odds.counts * (np.log1p(-share) + np.maximum(b, 0) + np.log1p(np.exp(-np.abs(b)))))
+        )
 
     # No gene's own likelihood rises beyond n c = its squared t.
     largest = np.log(2 + np.max(2 * odds.exponent * odds.signal * n / odds.precision))
@@ -128,13 +145,13 @@ def _best_c(odds: _Odds, p: float | None, n: float) -> float:
     return float(np.exp(best.x) / n)
 
 
-def _best_p(log_bf: FloatArray) -> float:
+def _best_p(log_bf: FloatArray, counts: FloatArray) -> float:
     """The p at which the posterior probabilities average to p, kept between a tenth of a gene and 0.5."""
 
     def excess(p: float) -> float:
-        return special.expit(special.logit(p) + log_bf).mean() / p - 1
+        return float(np.average(special.expit(special.logit(p) + log_bf), weights=counts)) / p - 1
 
-    least = 0.1 / log_bf.size
+    least = 0.1 / counts.sum()
     if excess(least) <= 0:
         return least
     if excess(_LARGEST_ESTIMATED_P) >= 0:

@@ -169,3 +169,13 @@ def test_the_scale_of_the_data_does_not_matter():
     np.testing.assert_allclose(
         db.tl.b_stat(adata, "group", copy=True).var["b_stat_score"], expected, atol=1e-6
     )
+
+
+def test_c_maximises_the_likelihood_of_all_genes():
+    adata = db.bm.simulate("lonnstedt", share_de=0.05)
+
+    def log_likelihood(c):
+        return np.logaddexp(0, db.tl.b_stat(adata, one_sample=True, c=c, copy=True).var["b_stat_score"]).sum()
+
+    c = db.get.fitted(db.tl.b_stat(adata, one_sample=True, copy=True), "b_stat")["c"]
+    assert log_likelihood(c) > max(log_likelihood(c * 0.998), log_likelihood(c * 1.002))

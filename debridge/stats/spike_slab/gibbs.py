@@ -12,6 +12,7 @@ from scipy import special
 from debridge.progress import progress_bar
 from debridge.stats.arrays import FloatArray
 from debridge.stats.chains import check_convergence
+from debridge.stats.jit import jit
 from debridge.stats.spike_slab.model import SPIKE, TAU_RATE, TAU_SHAPE, Genes, Posterior
 
 _CERTAIN_LOG_RATIO = 100.0
@@ -19,76 +20,141 @@ _CERTAIN_LOG_RATIO = 100.0
 
 def sample(genes: Genes, n_sweeps: int, burn_in: int, rng: np.random.Generator) -> Posterior:
     """Run one chain. Of the genes it keeps two running sums, of conditional moments rather than of draws."""
-    estimate, rho = genes.capped().estimate, genes.rho
-    seen, control_share = (rho > 0).astype(float), 1 - np.square(rho).sum(axis=0)
+    estimate, rho = (np.ascontiguousarray(values, float) for values in (genes.capped().estimate, genes.rho))
     shape, rate = genes.noise_prior
+    # Most of a sweep goes to random numbers, and this generator is a third quicker than the default.
+    rng = np.random.Generator(np.random.SFC64(rng.integers(2**63)))
+    # Row 0 is theta, and the others are the effects.
     coefficients = np.vstack([np.zeros(rho.shape[1]), estimate])
-    theta, mu = coefficients[0], coefficients[1:]
-    gamma, slab_share, noise, target = np.ones_like(coefficients), 0.2, 1.0, estimate
-    first, second = np.zeros_like(mu), np.zeros_like(mu)
+    gamma, slab_share, noise = np.ones_like(coefficients), 0.2, 1.0
+    divisors, tau_squared, ratio, uniform, normal = np.empty((5, *coefficients.shape))
+    first, second = np.zeros((2, *estimate.shape))
     trace = np.empty((2, n_sweeps))
     with progress_bar("BAM", n_sweeps) as advance:
         for sweep in range(n_sweeps):
-            divisors = rng.standard_gamma(TAU_SHAPE + 0.5, coefficients.shape)
-            tau_squared = (TAU_RATE + np.square(mu) / (2 * gamma[1:])) / divisors[1:]
-            ratio = np.vstack([_theta_ratio(theta), _effect_ratio(target, tau_squared, noise, seen)])
-            slab_share = _draw_slab_share(slab_share, ratio, rng)
-            odds = ratio * (slab_share / (1 - slab_share))
-            gamma = np.where(rng.random(odds.shape) * (1 + odds) < odds, 1.0, SPIKE)
-            theta_prior_var = (gamma[0] * TAU_RATE + np.square(theta) / 2) / divisors[0]
-            mu_prior_var = gamma[1:] * tau_squared
-
-            # Eq. 6 in two steps: theta with the effects integrated out, then each effect given theta.
-            precision = seen / (noise + mu_prior_var)
-            pull, kept = rho * precision, mu_prior_var * precision
-            theta_var = 1 / (1 / theta_prior_var + control_share / noise + _dot(pull, rho))
-            theta_mean = theta_var * _dot(pull, estimate)
-            mu_var = mu_prior_var * (1 - kept)
-            rng.standard_normal(out=coefficients)
-            theta *= np.sqrt(theta_var)
-            theta += theta_mean
-            target = estimate - rho * theta
-            mu *= np.sqrt(mu_var)
-            mu += kept * target
-
-            misfit = seen * (target - mu)
-            squares = np.vdot(misfit, misfit) + (control_share * theta) @ theta
+            rng.standard_gamma(TAU_SHAPE + 0.5, out=divisors)
+            _slab_ratios(estimate, rho, coefficients, gamma, divisors, noise, tau_squared, ratio)
+            slab_share = _draw_slab_share(slab_share, ratio.ravel(), rng)
+            _draw_gamma(ratio.ravel(), slab_share, rng.random(out=uniform).ravel(), gamma.ravel())
+            tau_squared[0] = (TAU_RATE + np.square(coefficients[0]) / (2 * gamma[0])) / divisors[0]
+            rng.standard_normal(out=normal)
+            squares = _draw_coefficients(
+                estimate,
+                rho,
+                gamma,
+                tau_squared,
+                noise,
+                normal,
+                coefficients,
+                sweep >= burn_in,
+                first,
+                second,
+            )
             noise = (rate + squares / 2) / rng.standard_gamma(shape)
-
             trace[:, sweep] = slab_share, noise
-            if sweep >= burn_in:
-                mean = kept * (estimate - rho * theta_mean)
-                first += mean
-                second += np.square(mean) + mu_var + np.square(kept * rho) * theta_var
             advance(1)
     shares, noises = trace[:, burn_in:]
     diagnostics = check_convergence({"slab_share": shares, "noise": noises}, "Raise n_sweeps.")
     mean = first / shares.size
     var = second / shares.size - np.square(mean)
-    return Posterior(mean, var, shares.mean(), noises.mean(), {"engine": "gibbs", **diagnostics}).uncapped(
-        genes
-    )
+    posterior = Posterior(mean, var, shares.mean(), noises.mean(), {"engine": "gibbs", **diagnostics})
+    return posterior.uncapped(genes)
 
 
-def _theta_ratio(theta: FloatArray) -> FloatArray:
-    """The slab's density of theta over the spike's, with tau² integrated out."""
-    half_square = np.square(theta) / 2
-    rates = (half_square + SPIKE * TAU_RATE) / (half_square + TAU_RATE)
-    return rates ** (TAU_SHAPE + 0.5) / SPIKE**TAU_SHAPE
+@jit
+def _slab_ratios(
+    estimate: FloatArray,
+    rho: FloatArray,
+    coefficients: FloatArray,
+    gamma: FloatArray,
+    divisors: FloatArray,
+    noise: float,
+    tau_squared: FloatArray,
+    ratio: FloatArray,
+) -> None:
+    """Draw the effects' tau², and fill `ratio` with the slab's density over the spike's.
+
+    For theta that is its own density with tau² integrated out; for an effect, that of u - rho theta with mu
+    integrated out.
+    """
+    theta = coefficients[0]
+    for j in range(theta.size):
+        half_square = theta[j] ** 2 / 2
+        rates = (half_square + SPIKE * TAU_RATE) / (half_square + TAU_RATE)
+        ratio[0, j] = (rates / SPIKE) ** int(TAU_SHAPE) * np.sqrt(rates)
+    for k in range(1, len(coefficients)):
+        for j in range(theta.size):
+            tau_squared[k, j] = (TAU_RATE + coefficients[k, j] ** 2 / (2 * gamma[k, j])) / divisors[k, j]
+            spread = tau_squared[k, j] if rho[k - 1, j] > 0 else 0.0
+            spike, slab = noise + SPIKE * spread, noise + spread
+            target = estimate[k - 1, j] - rho[k - 1, j] * theta[j]
+            exponent = target**2 * (slab - spike) / (2 * spike * slab)
+            ratio[k, j] = np.sqrt(spike / slab) * np.exp(min(exponent, _CERTAIN_LOG_RATIO))
 
 
-def _effect_ratio(target: FloatArray, tau_squared: FloatArray, noise: float, seen: FloatArray) -> FloatArray:
-    """The slab's density of u - rho theta over the spike's, with mu integrated out."""
-    spike, slab = noise + SPIKE * seen * tau_squared, noise + seen * tau_squared
-    exponent = np.square(target) / 2 * (1 / spike - 1 / slab)
-    return np.sqrt(spike / slab) * np.exp(np.minimum(exponent, _CERTAIN_LOG_RATIO))
+@jit
+def _draw_gamma(ratio: FloatArray, slab_share: float, uniform: FloatArray, gamma: FloatArray) -> None:
+    prior_odds = slab_share / (1 - slab_share)
+    for i in range(ratio.size):
+        odds = ratio[i] * prior_odds
+        gamma[i] = 1.0 if uniform[i] * (1 + odds) < odds else SPIKE
+
+
+@jit
+def _draw_coefficients(
+    estimate: FloatArray,
+    rho: FloatArray,
+    gamma: FloatArray,
+    tau_squared: FloatArray,
+    noise: float,
+    normal: FloatArray,
+    coefficients: FloatArray,
+    keep: bool,
+    first: FloatArray,
+    second: FloatArray,
+) -> float:
+    """Eq. 6 in two steps: theta with the effects integrated out, then each effect given theta. Returns sum Q_j."""
+    squares, precision = 0.0, np.empty(len(rho))
+    for j in range(rho.shape[1]):
+        control_share, information, pull = 1.0, 0.0, 0.0
+        for k in range(len(rho)):
+            precision[k] = 1 / (noise + gamma[k + 1, j] * tau_squared[k + 1, j]) if rho[k, j] > 0 else 0.0
+            control_share -= rho[k, j] ** 2
+            information += precision[k] * rho[k, j] ** 2
+            pull += precision[k] * rho[k, j] * estimate[k, j]
+        theta_var = 1 / (1 / (gamma[0, j] * tau_squared[0, j]) + control_share / noise + information)
+        theta = coefficients[0, j] = theta_var * pull + np.sqrt(theta_var) * normal[0, j]
+        squares += control_share * theta**2
+        for k in range(len(rho)):
+            prior_var = gamma[k + 1, j] * tau_squared[k + 1, j]
+            kept, target = prior_var * precision[k], estimate[k, j] - rho[k, j] * theta
+            mu_var = prior_var * (1 - kept)
+            mu = coefficients[k + 1, j] = kept * target + np.sqrt(mu_var) * normal[k + 1, j]
+            if rho[k, j] > 0:
+                squares += (target - mu) ** 2
+            if keep:
+                mean = kept * (estimate[k, j] - rho[k, j] * theta_var * pull)
+                first[k, j] += mean
+                second[k, j] += mean**2 + mu_var + (kept * rho[k, j]) ** 2 * theta_var
+    return squares
+
+
+@jit
+def _sum_of_logs(ratio: FloatArray, offset: float) -> float:
+    """The sum of log(ratio + offset), with one logarithm for each run of factors that fits a float."""
+    total, product = 0.0, 1.0
+    for value in ratio:
+        product *= value + offset
+        if not 1e-200 < product < 1e200:
+            total, product = total + np.log(product), 1.0
+    return total + np.log(product)
 
 
 def _draw_slab_share(current: float, ratio: FloatArray, rng: np.random.Generator) -> float:
     """One step of slice sampling on logit lambda, with every gamma summed out (Neal 2003)."""
 
     def log_density(logit: float) -> float:
-        return np.log(ratio + np.exp(-logit)).sum() + (ratio.size + 2) * special.log_expit(logit) - logit
+        return _sum_of_logs(ratio, np.exp(-logit)) + (ratio.size + 2) * special.log_expit(logit) - logit
 
     start = special.logit(current)
     level = log_density(start) - rng.standard_exponential()
@@ -101,7 +167,3 @@ def _draw_slab_share(current: float, ratio: FloatArray, rng: np.random.Generator
         if log_density(logit) >= level:
             return float(special.expit(logit))
         low, high = (logit, high) if logit < start else (low, logit)
-
-
-def _dot(left: FloatArray, right: FloatArray) -> FloatArray:
-    return np.einsum("kg,kg->g", left, right)

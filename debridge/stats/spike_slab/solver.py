@@ -9,7 +9,7 @@ import numpy as np
 from debridge.errors import InputError, check_choice, check_count
 from debridge.stats.arrays import Seed, generator
 from debridge.stats.chains import LEAST_DRAWS
-from debridge.stats.spike_slab import gibbs, quadrature
+from debridge.stats.spike_slab import quadrature
 from debridge.stats.spike_slab.model import Genes, Posterior
 
 
@@ -36,6 +36,8 @@ class Solver:
     def __call__(self, genes: Genes) -> Posterior:
         joint = len(genes.rho) > 1
         if self.engine == "gibbs" or (joint and self.engine is None):
+            from debridge.stats.spike_slab import gibbs  # Loads the compiler.
+
             return gibbs.sample(genes, *self.sweeps, self.rng)
         if joint:
             raise InputError(
