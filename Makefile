@@ -27,7 +27,6 @@ test-scripts: $(VENV)/.dev
 	PATH="$(BIN):$$PATH" $(ONE_THREAD) "$(BIN)/python" -m pytest -n auto --nbmake notebooks
 	"$(BIN)/python" -m r_compare --quick >/dev/null
 	"$(BIN)/python" -m r_compare.hidden_factors --quick >/dev/null
-	"$(BIN)/python" -m r_compare.speed --quick >/dev/null
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .

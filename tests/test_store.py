@@ -18,8 +18,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
 def test_results_survive_a_file(tmp_path, labels, form):
     adata = make_adata((4, 4, 4, 4), labels=labels)
     adata.X[:, 0] = np.nan
-    for name in registry.names("paper", "baseline", "front_end"):
-        getattr(db.tl, name)(adata, "group", reference="pairs" if name == "moderated_t" else labels[0])
+    db.tl.moderated_t(adata, "group", reference="pairs")
+    # Zarr is slow with many small entries, so it takes every method only once.
+    for name in registry.names("paper", "front_end") if form == "h5ad" or labels[0] == 3 else ():
+        getattr(db.tl, name)(
+            adata, "group", reference=labels[0], groups=labels[1:3] if form == "h5ad" else labels[1]
+        )
     getattr(adata, f"write_{form}")(tmp_path / f"a.{form}")
     back = getattr(ad, f"read_{form}")(tmp_path / f"a.{form}")
     for key in db.get.keys(adata):

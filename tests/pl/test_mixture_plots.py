@@ -21,7 +21,7 @@ def drawn(plot, adata, **options):
 @pytest.mark.parametrize(("statistic", "law"), [("chi2", stats.chi2(2)), ("f", stats.f(2, 27))])
 def test_the_fitted_curve_is_the_density_of_the_root(statistic, law):
     adata = make_adata((10, 10, 10), 500)
-    db.tl.stat_mixture(adata, "group", statistic=statistic)
+    db.tl.stat_mixture(adata, "group", statistic=statistic, overall=True)
     x, y = drawn(db.pl.mixture_fit, adata).lines[0].get_data()
     pi, null, alt = (adata.uns["stat_mixture"][name] for name in ("pi", "null_scale", "alt_scale"))
     expected = (1 - pi) * law.cdf(x**2 / null) + pi * law.cdf(x**2 / alt)
