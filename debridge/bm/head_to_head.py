@@ -20,7 +20,7 @@ from debridge.design.request import Request
 from debridge.errors import InputError, check_count, check_number, listing, silenced
 from debridge.progress import progress_bar
 from debridge.stats.arrays import BoolArray, Seed
-from debridge.tl.call import Shared
+from debridge.tl.call import DESIGN_ARGUMENTS
 
 _SHOWN = ("selected", "sensitivity", "fdr", "true_in_top", "seconds", "error_rate")
 
@@ -117,7 +117,7 @@ def compare(
 
 def check_design(adata: AnnData, arguments: dict[str, Any]) -> None:
     """Raise once for a mistake that would make every method fail."""
-    allowed = {*Shared.__annotations__, "groupby", "individual", "alpha", "rng"} - {"key_added", "copy"}
+    allowed = {*DESIGN_ARGUMENTS, "alpha", "rng"}
     unknown = [name for name in arguments if name not in allowed]
     if unknown:
         raise InputError(
@@ -139,7 +139,13 @@ def check_design(adata: AnnData, arguments: dict[str, Any]) -> None:
 
 
 def _summary(label: str, run: Run, is_de: BoolArray | None, top: int) -> list[dict[str, Any]]:
-    blank = {"method": label, "comparison": "", "status": run.status, "tested": None, "selected": None}
+    blank: dict[str, Any] = {
+        "method": label,
+        "comparison": "",
+        "status": run.status,
+        "tested": None,
+        "selected": None,
+    }
     blank |= {"error_rate": "", "seconds": run.seconds, "message": run.message}
     if run.result is None:
         return [blank]

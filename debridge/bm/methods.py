@@ -6,6 +6,7 @@ import inspect
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -15,11 +16,12 @@ from anndata import AnnData
 from debridge import store
 from debridge.bm.scoring import flags
 from debridge.design.groups import GIVEN, Comparison, read_grouping
+from debridge.design.lookup import as_tuple
 from debridge.design.request import Request
 from debridge.errors import DebridgeError, DesignError, InputError, MissingDependencyError, listing, silenced
 from debridge.stats.multiple import benjamini_hochberg
 from debridge.tl import registry
-from debridge.tl.call import error_rate_in_words
+from debridge.tl.call import error_rate_in_words, is_given
 
 MethodLike: TypeAlias = str | Callable[..., Any] | tuple[str | Callable[..., Any], Mapping[str, Any]]
 Methods: TypeAlias = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
@@ -51,10 +53,10 @@ def entries(methods: Methods | None) -> list[Entry]:
     """Names, callables and ``(method, options)`` pairs, in a list or under labels. None is the built-in six."""
     if methods is None:
         methods = registry.names("paper", "baseline")
-    if isinstance(methods, str) or callable(methods) or _is_pair(methods):
-        methods = [methods]  # type: ignore[list-item]
-    labelled: Iterable[tuple[Any, Any]]
-    labelled = methods.items() if isinstance(methods, Mapping) else ((None, method) for method in methods)
+    several: Any = (
+        [methods] if isinstance(methods, str) or callable(methods) or _is_pair(methods) else methods
+    )
+    labelled = several.items() if isinstance(several, Mapping) else [(None, method) for method in several]
     found = []
     for label, item in labelled:
         method, options = item if _is_pair(item) else (item, {})
@@ -84,7 +86,7 @@ def run_method(entry: Entry, adata: AnnData, arguments: Mapping[str, Any]) -> Ru
         return Run("missing", message=f"No method has this name. They are {listing(registry.METHODS, 60)}.")
     try:
         function = registry.lookup(entry.method).function if isinstance(entry.method, str) else entry.method
-        keywords = _keywords(entry, function, arguments)
+        keywords = _keywords(entry, arguments)
         scratch = stripped(adata, copy=not isinstance(entry.method, str))
         positional = [keywords.pop("groupby")] if "groupby" in keywords else []
         start = time.perf_counter()
@@ -122,38 +124,37 @@ def _is_pair(item: Any) -> bool:
     return isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
 
 
-def _keywords(entry: Entry, function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments that the function takes. One that it lacks and that shapes the question is refused."""
-    given = {name: value for name, value in arguments.items() if not _is_unset(name, value)}
+def _keywords(entry: Entry, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that the method takes. One that it lacks and that shapes the question is refused."""
+    given = {name: value for name, value in arguments.items() if is_given(name, value)}
+    takes: Callable[[str], bool]
     if isinstance(entry.method, str):
+        takes, optional = registry.lookup(entry.method).accepts, _OPTIONAL
         if "pvalues" in entry.options or "df" in entry.options:
             # Values that are given have settled the design already.
             given = {name: value for name, value in given.items() if name in _OPTIONAL}
-        takes, optional = registry.lookup(entry.method).accepts, _OPTIONAL
     else:
-        parameters = inspect.signature(function).parameters
-        kinds = [parameter.kind for parameter in parameters.values()]
-        positional = sum(kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD for kind in kinds)
-        optional = _OPTIONAL | {"groupby", "reference", "one_sample"}
-
-        def takes(name: str) -> bool:
-            if name == "groupby":
-                return positional > 1 or inspect.Parameter.VAR_POSITIONAL in kinds
-            return name in parameters or inspect.Parameter.VAR_KEYWORD in kinds
-
+        takes, optional = partial(_takes, entry.method), _OPTIONAL | {"groupby", "reference", "one_sample"}
         given.setdefault("groupby", None)
     if "individual" in given and not takes("individual"):
-        given["covariates"] = [given.pop("individual"), *Request.from_arguments(given).covariates]
+        given["covariates"] = [given.pop("individual"), *as_tuple(given.get("covariates"))]
     refused = [name for name in given if not takes(name) and name not in optional]
     if refused:
         raise DesignError(f"{entry.label} takes no argument {listing(refused, last='or')}.")
     return {name: value for name, value in given.items() if takes(name)} | dict(entry.options)
 
 
-def _is_unset(name: str, value: Any) -> bool:
-    if name in ("one_sample", "hidden_factors"):
-        return not value
-    return value is None or (name == "covariates" and len(value) == 0)
+def _takes(function: Callable[..., Any], name: str) -> bool:
+    """`groupby` goes second by position, whatever the function calls it; the others go by name."""
+    signature = inspect.signature(function)
+    try:
+        if name == "groupby":
+            signature.bind_partial(None, None)
+        else:
+            signature.bind_partial(**{name: None})
+    except TypeError:
+        return False
+    return True
 
 
 def _newest(after: AnnData, before: AnnData) -> store.Result:

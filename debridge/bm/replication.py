@@ -105,7 +105,7 @@ def benchmark(
     seed, alpha = check_count("rng", rng, 0), check_number("alpha", alpha, 0, 1)
     top = None if top is None else check_count("top", top)
     jobs = joblib.cpu_count() if n_jobs is None else check_count("n_jobs", n_jobs)
-    saved, tasks, wanted = Checkpoint(checkpoint), [], []
+    saved, tasks, wanted = Checkpoint(checkpoint), [], list[str]()
     settings = fingerprint(seed, alpha, top, measure) if checkpoint else ""
     marks = {id(item): fingerprint(vars(item) if checkpoint else item.label) for item in (*cases, *chosen)}
     for case in cases:

@@ -43,8 +43,8 @@ def venn(
         )
     for pattern in list(np.ndindex((2,) * len(centres)))[1:]:
         inside = np.array(pattern, bool)
-        place = centres[inside].mean(axis=0) * (1.9 if inside.sum() == 1 else 2.2)
-        ax.text(*place, f"{(lists == inside).all(axis=1).sum():,}", ha="center", va="center")
+        x, y = centres[inside].mean(axis=0) * (1.9 if inside.sum() == 1 else 2.2)
+        ax.text(x, y, f"{(lists == inside).all(axis=1).sum():,}", ha="center", va="center")
     ax.set(xlim=(-1.9, 1.9), ylim=(centres[:, 1].min() - 1.3, centres[:, 1].max() + 1.3), aspect="equal")
     ax.set_axis_off()
     return ax

@@ -55,7 +55,13 @@ def stored(adata: AnnData, key: str, *needs: str, **labels: Any) -> store.Part:
 
 def dots(ax: Axes, x: FloatArray, y: FloatArray, color: str = GREY, **options: Any) -> None:
     """Many genes, drawn as one line of markers and rasterised, which is far quicker than a scatter."""
-    defaults = {"marker": "o", "markersize": 2.5, "markeredgewidth": 0, "rasterized": True, "linestyle": ""}
+    defaults: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 2.5,
+        "markeredgewidth": 0,
+        "rasterized": True,
+        "linestyle": "",
+    }
     ax.plot(x, y, color=color, **(defaults | options))
 
 
@@ -72,7 +78,7 @@ def line_style(number: int) -> dict[str, Any]:
 
 def guide(ax: Axes, *, x: float | None = None, y: float | None = None, **options: Any) -> None:
     """A thin vertical or horizontal reference line."""
-    style = {"color": BLACK, "linewidth": 0.7, "linestyle": ":"} | options
+    style: dict[str, Any] = {"color": BLACK, "linewidth": 0.7, "linestyle": ":"} | options
     if x is not None:
         ax.axvline(x, **style)
     if y is not None:
@@ -81,5 +87,10 @@ def guide(ax: Axes, *, x: float | None = None, y: float | None = None, **options
 
 def legend(ax: Axes, loc: str = "upper right", **options: Any) -> None:
     """Always at a named place: matplotlib's search for the best one visits every gene."""
-    defaults = {"fontsize": "small", "markerscale": 2, "framealpha": 0.85, "edgecolor": "none"}
-    ax.legend(loc=loc, **(defaults | options))
+    defaults: dict[str, Any] = {
+        "fontsize": "small",
+        "markerscale": 2,
+        "framealpha": 0.85,
+        "edgecolor": "none",
+    }
+    ax.legend(**(defaults | {"loc": loc} | options))

@@ -13,7 +13,7 @@ from debridge import store
 from debridge.design.request import Request
 from debridge.errors import listing, quoted
 from debridge.tl import registry
-from debridge.tl.call import Shared
+from debridge.tl.call import DESIGN_ARGUMENTS
 
 _ERROR_RATES = {
     "fdr": "A false discovery rate is the share of the list that is expected to be false.",
@@ -23,7 +23,7 @@ _ERROR_RATES = {
     "per_gene": "A per-gene error is each unchanged gene's chance of being listed, so much of the list may be false.",
     "none": "A method whose error rate is “none” ranks the genes, and its cut is a convention.",
 }
-_DESIGN = {*Shared.__annotations__, "groupby", "individual", "alpha"}
+_DESIGN = {*DESIGN_ARGUMENTS, "alpha"}
 
 
 def glossary(results: Mapping[str, store.Result]) -> list[str]:

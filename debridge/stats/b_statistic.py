@@ -40,7 +40,7 @@ class _Odds:
         # M² / (a + s²), with both multiplied by n so that genes with different n share one prior.
         self.signal = precision * np.square(contrast.effect) / (n * a * _trend(contrast) + contrast.rss)
         self.exponent = nu + (contrast.df + 1) / 2
-        self.counts = np.ones(self.signal.size)
+        self.counts: np.ndarray = np.ones(self.signal.size)
 
     def prepare_for_fitting(self) -> None:
         if self.signal.size >= 50:

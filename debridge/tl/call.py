@@ -15,6 +15,7 @@ from anndata import AnnData
 from debridge import store
 from debridge.design.fit import Fit, Tested, fit_genes, read_moments
 from debridge.design.groups import Comparison, read_grouping
+from debridge.design.lookup import as_tuple
 from debridge.design.matrix import Matrix
 from debridge.design.model import build_design, strata
 from debridge.design.request import Request
@@ -42,18 +43,13 @@ _IN_WORDS = {
     "per_gene": "per-gene error {}, not a false discovery rate",
     "none": "none",
 }
-_ABSENT: dict[str, Any] = {
-    "groupby": None,
-    "one_sample": False,
-    "reference": None,
-    "groups": None,
-    "covariates": (),
-    "individual": None,
-    "hidden_factors": 0,
-    "within": None,
-    "layer": None,
-    "trend": None,
-}
+
+
+def is_given(name: str, value: Any) -> bool:
+    """Whether a shared argument differs from leaving it out."""
+    if name in ("one_sample", "hidden_factors"):
+        return bool(value)
+    return bool(as_tuple(value)) if name == "covariates" else value is not None
 
 
 def error_rate_in_words(controls: str, alpha: Any) -> str:
@@ -73,6 +69,13 @@ class Shared(TypedDict, total=False):
     trend: bool | None
     key_added: str | None
     copy: bool
+
+
+DESIGN_ARGUMENTS = (
+    "groupby",
+    "individual",
+    *(name for name in Shared.__annotations__ if name not in ("key_added", "copy")),
+)
 
 
 @dataclass(frozen=True)
@@ -131,10 +134,8 @@ class Call:
 
     def refuse(self, *names: str, because: str) -> None:
         """Raise if any of these shared arguments was given; with no names, any that shapes the design."""
-        for name in names or _ABSENT:
-            value, absent = self.params.get(name), _ABSENT[name]
-            empty = absent == () and not isinstance(value, str) and np.size(value) == 0
-            if value is not None and not empty and (absent in (None, ()) or value != absent):
+        for name in names or DESIGN_ARGUMENTS:
+            if is_given(name, self.params.get(name)):
                 raise DesignError(f"{self.method} cannot take {name} {because}.")
 
     def overall_design(self) -> dict[str, Any]:
