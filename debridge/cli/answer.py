@@ -33,6 +33,10 @@ def show(adata: AnnData, keys: Sequence[str], screen: Screen) -> None:
         screen.say(
             f"\nThe report has the top genes of {counted(len(lead.parts) - _MOST_TABLES, 'more comparison')}."
         )
+    if not np.isnan(lead.parts[0].fields["effect"]).all():
+        screen.say(
+            "\nThe effect is a difference of means. On a log2 scale that is the log2 fold change: +1 is twofold."
+        )
     summary = pd.concat([get.summary(adata, key) for key in keys])
     screen.table(
         "Genes selected",
@@ -66,8 +70,13 @@ def _top_genes(
         columns[f"adj. p ({key})"] = [f"{value:.2g}" for value in peers[key].fields["adj_pvalue"][top]]
     votes = np.sum([peer.fields["selected"][top] for peer in peers.values()], axis=0)
     columns["selected by"] = [f"{count} of {len(peers)}" for count in votes]
+    sizes = (
+        f" ({part.fitted['n_group']:,} against {part.fitted['n_reference']:,} samples)"
+        if "n_group" in part.fitted
+        else ""
+    )
     screen.table(
-        f"Top genes: {part.comparison}, ranked by {title}",
+        f"Top genes: {part.comparison}, ranked by {title}{sizes}",
         list(columns),
         zip(*columns.values(), strict=True),
         right=range(texts, len(columns)),

@@ -37,6 +37,11 @@ _PHRASES = (
         r"(?:, then [\w.]+\(bulk\))?",
         r"--pseudobulk \1",
     ),
+    (
+        r"tl\.moderated_t takes nothing off, and tl\.ebs can screen it with pvalues='moderated_t'",
+        "moderated_t takes nothing off, and ebs screens its p-values with --pvalues moderated_t",
+    ),
+    (r"debridge\.pl\.mixture_qq", "The model check in the report"),
     (r"is not in obs, which has", "is not in the samples' annotation, which has"),
     (r"\bannotation=\[\]", "--annotation ''"),
     (r"\b(one_sample|bare|trend)=True", lambda match: flag(match[1])),

@@ -46,7 +46,7 @@ def demo(out: Path, overwrite: bool, screen: Screen) -> None:
     adata.uns[_DEMO_MARK] = True
     screen.note(
         f"The colon data of Alon et al. (1999): {adata.n_vars:,} genes in 40 tumor and 22 normal samples, "
-        "as log2 intensities."
+        "as log2 intensities with each sample's mean moved to the grand mean."
     )
     _analyse(adata, job, screen, "Colon tumors of Alon et al. (1999)", prepared=True)
 
@@ -75,12 +75,12 @@ def _analyse(adata: AnnData, job: Job, screen: Screen, title: str, prepared: boo
         scales.transform(adata, job, screen)
         planned = methods.plan(job, methods.for_design(job))
     # The report has each method's own warnings from its result, and these from here.
-    screen.notes += screen.warnings
+    cautions = list(screen.warnings)
     done = methods.run(adata, planned, job, screen)
     keys = [entry.key for entry in done]
     extra = methods.own_options(job, [entry.name for entry in planned]).get("validate", {})
     validation = _validate(adata, done, extra, job, screen) if job.validate else None
-    written = _write(adata, keys, validation, title, job, screen)
+    written = _write(adata, keys, validation, cautions, title, job, screen)
     answer.show(adata, keys, screen)
     if validation is not None:
         screen.say(f"\n{in_flags(str(validation))}")
@@ -105,7 +105,13 @@ def _validate(
 
 
 def _write(
-    adata: AnnData, keys: list[str], validation: Any, title: str, job: Job, screen: Screen
+    adata: AnnData,
+    keys: list[str],
+    validation: Any,
+    cautions: list[str],
+    title: str,
+    job: Job,
+    screen: Screen,
 ) -> list[str]:
     with folder.publishing(job.out, job.overwrite) as draft:
         screen.step("Writing the tables")
@@ -117,7 +123,13 @@ def _write(
             (draft / "validation.txt").write_text(f"{validation}\n", encoding="utf-8")
         screen.step("Writing the report")
         db.report.write(
-            adata, draft / "report.html", keys=keys, validation=validation, notes=screen.notes, title=title
+            adata,
+            draft / "report.html",
+            keys=keys,
+            validation=validation,
+            notes=screen.notes,
+            warnings=cautions,
+            title=title,
         )
         writers.write_h5ad(adata, draft / "results.h5ad")
         return sorted(name for name in folder.FILES if (draft / name).exists())

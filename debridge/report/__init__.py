@@ -25,11 +25,13 @@ def write(
     keys: Sequence[str] | None = None,
     validation: bm.Validation | None = None,
     notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
     title: str | None = None,
 ) -> None:
     """Write the report of the results `keys`, by default all, to `path`.
 
-    `validation` is a result of `bm.validate`, and `notes` are sentences on how the data were prepared.
+    `validation` is a result of `bm.validate`, `notes` are sentences on how the data were prepared, and `warnings`
+    are shown with the methods' own.
     """
     results = {key: store.read(adata, key) for key in as_tuple(keys) or get.keys(adata)}
     if not results:
@@ -46,7 +48,10 @@ def write(
         overlaps=figures.overlaps(adata, views),
         diagnostics=figures.diagnostics(adata, views),
         drawn=figures.MOST_COMPARISONS,
-        warnings=prose.warnings_by_text(results),
+        warnings=dict.fromkeys(as_tuple(warnings), "the input") | prose.warnings_by_text(results),
+        exceeded=[]
+        if validation is None
+        else list(validation.summary.query("outcome == 'exceeded'")["method"]),
         glossary=prose.glossary(results),
         notes=as_tuple(notes),
         validation=validation,

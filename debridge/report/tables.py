@@ -67,12 +67,19 @@ class View:
         )
 
     @property
+    def sizes(self) -> str:
+        fitted = self.lead.part.fitted
+        return (
+            f"{fitted['n_group']:,} against {fitted['n_reference']:,} samples" if "n_group" in fitted else ""
+        )
+
+    @property
     def votes(self) -> np.ndarray:
         return np.sum([one.part.fields["selected"] for one in self.lists], axis=0)
 
     @property
-    def unanimous(self) -> int:
-        return int(np.count_nonzero(self.votes == len(self.lists)))
+    def majority(self) -> int:
+        return int(np.count_nonzero(self.votes > len(self.lists) / 2))
 
 
 def by_comparison(results: Mapping[str, store.Result]) -> list[View]:

@@ -51,7 +51,10 @@ def genes(page):
 def test_it_opens_with_the_answer_and_the_table_works(show, alon):
     for name in ("b_stat", "bam", "calibrated_bf", "stat_mixture", "ebs", "moderated_t"):
         getattr(db.tl, name)(alon, "tissue")
-    page = show(alon, notes=["Took logs."])
+    page = show(alon, notes=["Took logs."], warnings=["Odd labels."])
+    assert "Odd labels." in page.inner_text("#diagnostics .warning")
+    assert "2 warnings" in page.inner_text("#answer")
+    assert "40 against 22 samples" in page.inner_text("#answer")
     answer = " ".join(page.inner_text("#answer summary").split())
     assert answer.startswith(
         "tumor minus normal: 338 of 2,000 genes are selected by Moderated t (false discovery rate 5%)"

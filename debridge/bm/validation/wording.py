@@ -40,6 +40,10 @@ def verdict(summary: pd.DataFrame, alpha: float) -> str:
         return " ".join(
             [*sentences, "None of those that kept it found 1% of the spiked genes; try larger shifts."]
         )
+    if ((kept["controls"] != "per_gene") & (kept["null_any"] > alpha)).any() or (
+        (kept["controls"] == "fdr") & (kept["fdp"] > alpha)
+    ).any():
+        sentences.append("A rate that came out a little above its level, within chance, counts as kept.")
     sentences.append(f"Of those that kept it, {_finding(kept.iloc[0])}.")
     # A rate per gene, or under the complete null, can be kept by a list that is largely false.
     clean = kept[kept["fdp"] <= MEAN_SLACK * alpha]
@@ -73,7 +77,7 @@ def tables(summary: pd.DataFrame) -> list[str]:
             rows = summary.dropna(subset=measured, how="all").set_index("method").rename_axis(None)
             cells = {columns[name]: [_cell(row, name) for _, row in rows.iterrows()] for name in measured}
             shown.append(
-                f"{title} (95% intervals)\n{pd.DataFrame(cells, rows.index).to_string(col_space=20)}"
+                f"{title} (95% intervals)\n{pd.DataFrame(cells, rows.index).to_string(col_space=25)}"
             )
     return shown
 

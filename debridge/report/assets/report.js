@@ -44,6 +44,7 @@ function load() {
     column.heading.className = column.text ? "text" : "";
     const button = column.heading.appendChild(document.createElement("button"));
     Object.assign(button, { textContent: column.name, title: column.about || "", onclick: () => sort(column) });
+    if (column.selected) column.heading.appendChild(document.createElement("small")).textContent = "score";
   }
   byId("gene-table").tHead.replaceChildren(heading);
   filter();
