@@ -8,7 +8,7 @@ from anndata import AnnData
 from debridge.design.matrix import Matrix, matrix_name
 from debridge.design.model import Design
 from debridge.design.moments import Moments
-from debridge.errors import InputError, counted, quoted, warn
+from debridge.errors import InputError, counted, listing, quoted, warn
 from debridge.stats.arrays import FloatArray
 
 
@@ -24,6 +24,33 @@ def refuse_infinite(
             f"such as {values[worst]:g} for gene {quoted(adata.var_names[spoilt[0]])} in sample "
             f"{quoted(adata.obs_names[design.rows[worst]])}. The log of 0 is a common cause: add an offset "
             "before taking logs, or set these values to NaN to treat them as missing."
+        )
+
+
+def warn_of_doubtful_design(design: Design, mean: FloatArray) -> None:
+    """Designs that give a list, but probably not the one that the user is after."""
+    if design.residual_df == 1:
+        warn(
+            "With one residual degree of freedom, the variances rest almost wholly on their prior, and lists hold "
+            "more false genes than their error rate says. Use the result only as a ranking."
+        )
+    compared = [
+        label for comparison in design.comparisons for label in (comparison.group, comparison.reference)
+    ]
+    lone = [
+        level
+        for level, size in zip(design.levels, design.sizes, strict=True)
+        if size == 1 and level in compared
+    ]
+    if lone:
+        warn(
+            f"Only one sample has the label {listing(lone, last='or')}, so its own oddities will pass for an effect of "
+            "the group. If the label is misspelt, correct it."
+        )
+    if design.one_sample and mean.size >= 50 and np.mean(mean > 0) > 0.99:
+        warn(
+            "Nearly every gene's mean is above 0, so these do not look like log ratios or differences, and a test "
+            "against 0 will select almost everything. Compare two groups instead or, for plain ratios, take logs."
         )
 
 

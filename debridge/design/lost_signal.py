@@ -22,7 +22,7 @@ _AMBIGUOUS = (
     "If that variation is a batch, adjusting for it is right. If it is biology, such as a pathway or a mix of cell "
     "types that the groups differ in, the adjustment removes real signal."
 )
-_ADVICE = "Look at the factors in obsm, and compare with fewer of them and with hidden_factors=0."
+_ADVICE = "Look at the stored factors, and compare with fewer of them and with hidden_factors=0."
 
 
 def warn_of_lost_signal(plain: Fit, adjusted: Fit, offsets: FloatArray, df: int) -> None:

@@ -55,7 +55,7 @@ def qvalue(
     call = Call("qvalue", locals())
     if pvalues is not None:
         call.refuse(because="together with pvalues")
-    call.refuse("hidden_factors", *(["trend"] if trend else []), because="in its plain t test")
+    call.refuse("hidden_factors", "trend", because="in its plain t test")
     versions = session.require("qvalue")
 
     def adjust(outcome: Outcome) -> Outcome:
@@ -84,7 +84,7 @@ def qvalue(
             )
 
     if pvalues is None:
-        return call.run(analyse, "fdr", trend=False)
+        return call.run(analyse, "fdr")
     return call.finish((adjust(_ranked(outcome)) for outcome in given_pvalues(adata, pvalues)), "fdr")
 
 

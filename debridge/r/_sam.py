@@ -74,7 +74,7 @@ def sam(
     `samr_version` go to ``uns``.
     """
     call = Call("sam", locals())
-    call.refuse("hidden_factors", *(["trend"] if trend else []), because="since samr has no such option")
+    call.refuse("hidden_factors", "trend", because="since samr has no such option")
     permutations = check_count("n_permutations", n_permutations, least=2)
     draw = int(generator(rng).integers(_R_SEEDS))
     seed = int(rng) if isinstance(rng, int | float | np.integer) and rng < _R_SEEDS else draw

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -63,7 +64,7 @@ def anova(
     F test `f` and `df_num`, with -log10 p as `score`. ``uns`` gets `main_effect` and `anova_table`.
     """
     call = Call("anova", locals())
-    design = variance_design(call, variance)
+    check_variance(call, variance)
     if reference is None and not one_sample:
         call.params["reference"] = "pairs"
     adjusted_for = "covariates" if as_tuple(covariates) or individual is None else str(individual)
@@ -80,19 +81,15 @@ def anova(
                 fields |= _f_fields(tests, alpha)
             yield Outcome(tests.comparison, tests.genes, fields, fitted | table)
 
-    return call.run(analyse, "fdr", **design)
+    return call.run(analyse, "fdr")
 
 
-def variance_design(call: Call, variance: Any) -> dict[str, Any]:
-    """Check `variance`, and return what it overrides of the design."""
+def check_variance(call: Call, variance: Any) -> None:
     check_choice("variance", variance, VARIANCES)
-    if variance == "moderated":
-        return {}
-    if call.params.get("trend"):
+    if variance != "moderated":
         call.refuse(
             "trend", because=f"with variance={quoted(variance)}, which has no prior to follow a trend"
         )
-    return {"trend": False}
 
 
 def gene_tests(
@@ -125,8 +122,9 @@ def _warn_if_pulled(tests: GeneTests, t: np.ndarray, shift: np.ndarray, main_eff
     off_centre = abs(np.median(t))
     if off_centre - abs(np.median(t + shift)) > _NOTABLE_SHIFT + 4 / np.sqrt(t.size):
         warn(
-            f"In {tests.comparison}, taking off the mean effect over all genes ({main_effect:.3g}) leaves the typical "
-            f"gene {off_centre:.2g} standard errors from zero, so genes that do not change may be selected. "
+            f"In {replace(tests.comparison, within=None)}, taking off the mean effect over all genes "
+            f"({main_effect:.3g}) leaves the typical gene {off_centre:.2g} standard errors from zero, so genes "
+            "that do not change may be selected. "
             "tl.moderated_t takes nothing off, and tl.ebs can screen it with pvalues='moderated_t'."
         )
 

@@ -13,6 +13,7 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge import store
+from debridge.design.checks import warn_of_doubtful_design
 from debridge.design.fit import Fit, Tested, fit_genes, read_moments
 from debridge.design.groups import Comparison, read_grouping
 from debridge.design.lookup import as_tuple
@@ -130,12 +131,16 @@ class Call:
             )
         if "alpha" in self.params and not (isinstance(self.params["alpha"], str) and method == "bam"):
             check_number("alpha", self.params["alpha"], 0, 1)
+        self._overrides: dict[str, Any] = {}
         self._factors: list[tuple[IntArray, np.ndarray]] = []
 
     def refuse(self, *names: str, because: str) -> None:
         """Raise if any of these shared arguments was given; with no names, any that shapes the design."""
         for name in names or DESIGN_ARGUMENTS:
-            if is_given(name, self.params.get(name)):
+            if name == "trend" and not self.params.get(name):
+                # What cannot take a trend must not get one by default either, nor record one.
+                self._overrides["trend"] = False
+            elif is_given(name, self.params.get(name)):
                 raise DesignError(f"{self.method} cannot take {name} {because}.")
 
     def overall_design(self) -> dict[str, Any]:
@@ -159,7 +164,7 @@ class Call:
 
     def outcomes(self, analyse: Callable[[Fit], Iterable[Outcome]], **design: Any) -> Iterator[Outcome]:
         """The outcomes of `run`, made as they are asked for. A stratum that cannot be analysed is reported."""
-        request, obs = Request.from_arguments(self.params | design), self.adata.obs
+        request, obs = Request.from_arguments(self.params | self._overrides | design), self.adata.obs
         grouping, matrix = read_grouping(obs, request), Matrix.of(self.adata, request.layer)
         levels, designs, failures = strata(obs, request), [], list[str]()
         for level, members in levels:
@@ -169,11 +174,7 @@ class Call:
             found = []
             with _stratum(one.within, failures):
                 fit = fit_genes(self.adata, matrix, one, request, moments)
-                if one.residual_df == 1:
-                    warn(
-                        "With one residual degree of freedom, the variances rest almost wholly on their prior, and "
-                        "lists hold more false genes than their error rate says. Use the result only as a ranking."
-                    )
+                warn_of_doubtful_design(one, fit.mean)
                 found = [_with_extras(outcome, fit) for outcome in analyse(fit)]
                 if fit.factors is not None:
                     self._factors.append((one.rows, fit.factors))
@@ -233,14 +234,16 @@ def _stratum(level: Any, failures: list[str]) -> Iterator[None]:
 
 
 def _with_extras(outcome: Outcome, fit: Fit) -> Outcome:
-    """Add what the fit estimated and, for marker genes, the share of samples that express each."""
-    fields = dict(outcome.fields)
-    if outcome.comparison.kind == "rest":
+    """Add the sample sizes, what the fit estimated and, for markers, the share of samples that express each."""
+    fields, sizes = dict(outcome.fields), {"n_samples": fit.design.rows.size}
+    if outcome.comparison.kind in ("levels", "rest"):
         group, rest = fit.design.sides(outcome.comparison)
+        sizes |= {"n_group": fit.design.sizes[group], "n_reference": fit.design.sizes[rest].sum()}
+    if outcome.comparison.kind == "rest":
         at, n, nonzero = np.searchsorted(fit.genes, outcome.genes), fit.moments.n, fit.moments.nonzero
         fields["share_group"] = nonzero[group, at] / n[group, at]
         fields["share_reference"] = (rest @ nonzero)[at] / (rest @ n)[at]
-    return Outcome(outcome.comparison, outcome.genes, fields, fit.fitted | dict(outcome.fitted))
+    return Outcome(outcome.comparison, outcome.genes, fields, sizes | fit.fitted | dict(outcome.fitted))
 
 
 def _over_all_genes(outcome: Outcome, genes: int) -> store.Part:

@@ -20,7 +20,7 @@ from debridge.errors import DesignError, InputError, check_choice, check_count, 
 from debridge.progress import progress_bar
 from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.screening.probit import UNDERFLOW, f_probit, probit
-from debridge.tl._anova import gene_tests, variance_design
+from debridge.tl._anova import check_variance, gene_tests
 from debridge.tl.call import Call, Outcome
 from debridge.tl.given import given_pvalues
 
@@ -87,7 +87,8 @@ def apply_rule(call: Call, rule: Rule, null: Null | None = None) -> Iterator[Out
         if variance is None:
             call.params["variance"] = "moderated"
         variance = call.params["variance"]
-        return _from_data(call, rule, null, variance, variance_design(call, variance))
+        check_variance(call, variance)
+        return _from_data(call, rule, null, variance, {})
     call.refuse(because="together with pvalues, which settle the comparisons")
     if variance is not None:
         raise DesignError(

@@ -130,3 +130,30 @@ def test_any_numbers_that_recur_like_ids_get_the_warning_and_ages_do_not():
 def test_one_residual_degree_of_freedom_gets_a_warning():
     with pytest.warns(db.DebridgeWarning, match="one residual degree of freedom"):
         db.tl.moderated_t(make_adata((1, 2)), "group")
+
+
+def test_a_group_of_one_and_a_one_sample_test_of_intensities_get_warnings(alon):
+    with pytest.warns(db.DebridgeWarning, match="do not look like log ratios"):
+        db.tl.moderated_t(alon, one_sample=True)
+    alon.obs["tissue"] = ["tumour", *alon.obs["tissue"][1:]]
+    with pytest.warns(db.DebridgeWarning, match="Only one sample has the label 'tumour'"):
+        db.tl.moderated_t(alon, "tissue", reference="normal")
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "follows"),
+    [
+        ("bam", {}, True),
+        ("bam", {"variance": "pooled"}, False),
+        ("stat_mixture", {"statistic": "f"}, False),
+        ("t_test", {}, False),
+        pytest.param("sam", {"n_permutations": 5}, False, marks=pytest.mark.r),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
+def test_only_a_method_with_a_variance_prior_records_a_trend(method, options, follows):
+    adata = make_adata()
+    adata.X = np.round(2**adata.X)
+    db.pp.log_cpm(adata)
+    registry.lookup(method).function(adata, "group", **options)
+    assert db.get.fitted(adata, method)["trend"] == follows

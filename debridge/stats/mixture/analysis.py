@@ -109,7 +109,7 @@ def fit_mixture(
     if misfit > _POOR_FIT:
         warn(
             f"The mixture fits the statistics of the {'null' if null_check.misfit == misfit else 'differing'} genes "
-            f"poorly (misfit {misfit:.2f}, where above {_POOR_FIT} is poor). The ranking stands, but the "
+            f"poorly (misfit {misfit:.3f}, where above {_POOR_FIT} is poor). The ranking stands, but the "
             "probabilities and the false discovery rate are rough. debridge.pl.mixture_qq shows where."
         )
     _warn_of_stranded(statistics[posterior.log_odds < 0], posterior.means, statistics.f.size)

@@ -55,4 +55,4 @@ def _rank(call: Call, statistic: Callable[[FloatArray, FloatArray], FloatArray])
             score = np.abs(statistic(contrast.effect, np.sqrt(contrast.gene_var * contrast.unscaled_var)))
             yield Outcome.of(tested, {"score": score, "selected": score > np.nanquantile(score, 1 - share)})
 
-    return call.run(analyse, "none", trend=False)
+    return call.run(analyse, "none")
