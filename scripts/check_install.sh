@@ -11,6 +11,8 @@ cd "$scratch"
 # Built by way of the source distribution, so that a file missing from either shows.
 "$python" -m build --outdir dist "$checkout" >build.log 2>&1 || { cat build.log; exit 1; }
 wheel=$(echo "$scratch"/dist/*.whl)
+# Older pip refuses a URL without a host after a name.
+url=git+file://localhost$checkout
 "$python" -m venv env
 
 check() {
@@ -28,6 +30,6 @@ check() {
 
 check "$wheel" no
 env/bin/python -c 'import importlib.resources as r; assert (r.files("debridge") / "py.typed").is_file()'
-check "debridge @ git+file://$checkout" no
+check "debridge @ $url" no
 check "$wheel[r]" yes
-check "debridge[r] @ git+file://$checkout" yes
+check "debridge[r] @ $url" yes
