@@ -9,6 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import debridge as db
+from tests.helpers import rscript
 
 pytestmark = [pytest.mark.r, pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")]
 
@@ -25,6 +26,9 @@ CALLS = {
 
 @pytest.fixture(scope="module")
 def from_r(tmp_path_factory):
+    too_old = "out <- data.frame(old = packageVersion('reticulate') <= '1.28')"
+    if sys.version_info >= (3, 12) and rscript(too_old)["old"][0]:
+        pytest.skip("reticulate 1.28 cannot start Python 3.12 or later; run these tests on Python 3.11")
     folder = tmp_path_factory.mktemp("r_package")
     db.r.write_rds(db.datasets.alon(), folder / "alon.rds")
     package = Path(__file__).resolve().parents[2] / "r_package"
