@@ -207,3 +207,12 @@ def test_bad_options_are_refused_by_name(options):
 def test_two_against_two_is_not_judged_by_splits_of_three():
     summary = db.bm.validate(make_adata((2, 2)), "group", methods=["moderated_t"]).summary
     assert summary["outcome"].tolist() == ["not measured"]
+
+
+def test_a_method_that_finds_nothing_is_not_said_to_find_most():
+    def silent(adata, groupby):
+        return {"pvalue": np.ones(adata.n_vars)}
+
+    verdict = db.bm.validate(make_adata((12, 12)), "group", methods=["t_test", silent], n_splits=10).verdict
+    assert "t_test found most" in verdict
+    assert "silent found most" not in verdict

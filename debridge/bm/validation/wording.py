@@ -7,6 +7,7 @@ import pandas as pd
 
 from debridge.bm.validation.summary import MEAN_SLACK
 
+_LEAST_POWER = 0.01
 _OUTCOMES = {
     "kept": "Kept the stated error rate",
     "exceeded": "Exceeded the stated error rate",
@@ -36,7 +37,7 @@ def verdict(summary: pd.DataFrame, alpha: float) -> str:
     kept = measured[measured["outcome"] == "kept"]
     if kept.empty:
         return " ".join([*sentences, "No method was shown to keep an error rate on this data."])
-    if kept["power"].iloc[0] < 0.01:
+    if kept["power"].iloc[0] < _LEAST_POWER:
         return " ".join(
             [*sentences, "None of those that kept it found 1% of the spiked genes; try larger shifts."]
         )
@@ -46,7 +47,7 @@ def verdict(summary: pd.DataFrame, alpha: float) -> str:
         sentences.append("A rate that came out a little above its level, within chance, counts as kept.")
     sentences.append(f"Of those that kept it, {_finding(kept.iloc[0])}.")
     # A rate per gene, or under the complete null, can be kept by a list that is largely false.
-    clean = kept[kept["fdp"] <= MEAN_SLACK * alpha]
+    clean = kept[(kept["fdp"] <= MEAN_SLACK * alpha) & (kept["power"] >= _LEAST_POWER)]
     if len(clean) and clean.index[0] != kept.index[0]:
         level = f"about {100 * alpha:g}% false or less"
         sentences.append(f"Of those whose lists were also {level}, {_finding(clean.iloc[0])}.")
