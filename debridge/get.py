@@ -31,7 +31,7 @@ def results(
     """
     tables = []
     for part in choose(store.read(adata, key), key, group=group, reference=reference, within=within):
-        order = np.argsort(-part.fields["score"], kind="stable")
+        order = part.ranking()
         fields = {name: values[order] for name, values in part.fields.items()}
         tables.append(pd.DataFrame({"gene": adata.var_names.to_numpy()[order], **_labels(part), **fields}))
     return pd.concat(tables, ignore_index=True)

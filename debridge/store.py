@@ -29,6 +29,15 @@ class Part:
     fields: Mapping[str, np.ndarray]
     fitted: Mapping[str, Any]
 
+    def ranking(self) -> np.ndarray:
+        """Positions of all genes: best first, ties in the order of ``var``, untested last."""
+        return np.argsort(-self.fields["score"], kind="stable")
+
+    def best(self, count: int) -> np.ndarray:
+        """The first `count` of `ranking`, without untested genes."""
+        top = self.ranking()[:count]
+        return top[~np.isnan(self.fields["score"][top])]
+
 
 @dataclass(frozen=True)
 class Result:

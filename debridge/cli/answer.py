@@ -53,9 +53,7 @@ def show(adata: AnnData, keys: Sequence[str], screen: Screen) -> None:
 def _top_genes(
     adata: AnnData, title: str, part: store.Part, peers: dict[str, store.Part], screen: Screen
 ) -> None:
-    score = part.fields["score"]
-    top = np.argsort(-score, kind="stable")[:_TOP_GENES]
-    top = top[~np.isnan(score[top])]
+    score, top = part.fields["score"], part.best(_TOP_GENES)
     columns = {"gene": list(adata.var_names[top])}
     if (label := _label_column(adata)) is not None:
         columns[f"{label} "] = [

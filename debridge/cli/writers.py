@@ -49,7 +49,7 @@ def write_xlsx(adata: AnnData, keys: Sequence[str], path: Path) -> None:
     import xlsxwriter
     from xlsxwriter.exceptions import FileCreateError
 
-    order = np.argsort(-store.read(adata, keys[0]).parts[0].fields["score"], kind="stable")
+    order = store.read(adata, keys[0]).parts[0].ranking()
     table = adata.var[annotation_columns(adata) + result_columns(adata, keys)].iloc[order]
     table.insert(0, "gene", table.index, allow_duplicates=True)
     if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:

@@ -41,7 +41,7 @@ def volcano(
     ax = style.axes(ax, f"effect ({part.comparison})", "-log10 p" if by_pvalue else "score", key)
     style.cloud(ax, part.fields["effect"], evidence, part.fields["selected"])
     style.guide(ax, x=0)
-    _name(ax, adata, _best(part, check_count("n_labels", n_labels, 0)), part.fields["effect"], evidence)
+    _name(ax, adata, part.best(check_count("n_labels", n_labels, 0)), part.fields["effect"], evidence)
     style.legend(ax, "lower left")
     return ax
 
@@ -99,7 +99,7 @@ def top_genes(
     """The best genes' values in each sample, by group, with a bar at each group's mean. Covariates are not removed."""
     part = style.stored(adata, key, group=group, reference=reference, within=within)
     request = Request.from_arguments(_design_params(adata, key))
-    genes, sides = _best(part, check_count("n_genes", n_genes)), _sides(adata, request, part)
+    genes, sides = part.best(check_count("n_genes", n_genes)), _sides(adata, request, part)
     matrix = Matrix.of(adata, request.layer)
     ax = style.axes(ax, "", "expression", f"{key}: {part.comparison}")
     width = 0.8 / len(sides)
@@ -123,11 +123,6 @@ def _with_effects(adata: AnnData, key: str, **labels: Any) -> store.Part:
     if np.isnan(part.fields["effect"]).all():
         raise InputError(f"The result {quoted(key)} has no effects to draw for {part.comparison}.")
     return part
-
-
-def _best(part: store.Part, count: int) -> IntArray:
-    score = part.fields["score"]
-    return np.argsort(-score, kind="stable")[: min(count, np.count_nonzero(~np.isnan(score)))]
 
 
 def _name(ax: Axes, adata: AnnData, genes: IntArray, x: FloatArray, y: FloatArray) -> None:

@@ -111,7 +111,7 @@ def _annotation(var: pd.DataFrame) -> list[tuple[Any, pd.Series]]:
 
 def _table(view: View, most_genes: int) -> dict[str, Any]:
     lead, votes = view.lead, view.votes
-    order = np.argsort(-lead.part.fields["score"], kind="stable")
+    order = lead.part.ranking()
     if order.size > most_genes:
         # Genes that any method selects come before the others when room is short.
         order = order[np.sort(np.argsort(votes[order] == 0, kind="stable")[:most_genes])]
