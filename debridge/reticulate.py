@@ -16,7 +16,7 @@ from debridge.r import columns, session, values, wire
 from debridge.r.ledger import Ledger, made_unique
 from debridge.r.parts import from_parts
 from debridge.r.wire import Vector
-from debridge.tl import registry
+from debridge.tl.support import registry
 
 PROTOCOL = 1
 """Raised whenever an R package built for the last number would no longer work."""

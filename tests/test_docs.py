@@ -9,7 +9,7 @@ import pytest
 
 import debridge as db
 from debridge.bm.simulations import NAMES
-from debridge.tl import registry
+from debridge.tl.support import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import debridge as db
-from debridge.tl import registry
+from debridge.tl.support import registry
 from tests.helpers import make_adata
 
 pytestmark = pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")

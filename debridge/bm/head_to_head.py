@@ -15,12 +15,12 @@ from debridge.bm import scoring
 from debridge.bm.methods import Methods, Run, entries, run_method
 from debridge.design.groups import read_grouping
 from debridge.design.lookup import column
-from debridge.design.matrix import Matrix
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import InputError, check_count, check_number, listing, silenced
+from debridge.matrix.access import Matrix
 from debridge.progress import progress_bar
 from debridge.stats.arrays import BoolArray, Seed
-from debridge.tl.call import DESIGN_ARGUMENTS
+from debridge.tl.support.call import DESIGN_ARGUMENTS
 
 _SHOWN = ("selected", "sensitivity", "fdr", "true_in_top", "seconds", "error_rate")
 
@@ -123,17 +123,17 @@ def check_design(adata: AnnData, arguments: dict[str, Any]) -> None:
         raise InputError(
             f"{listing(unknown)} cannot be given to all methods. Give a method's own options as (name, options)."
         )
-    request = Request.from_arguments(arguments)
+    question = Question.from_arguments(arguments)
     if (
-        request.groupby is None
-        and not request.one_sample
+        question.groupby is None
+        and not question.one_sample
         and adata.uns.get("simulation", {}).get("design") == {}
     ):
         return
     with silenced():
-        read_grouping(adata.obs, request)
-    Matrix.of(adata, request.layer)
-    for name in (*request.covariates, request.within, request.individual):
+        read_grouping(adata.obs, question)
+    Matrix.of(adata, question.layer)
+    for name in (*question.covariates, question.within, question.individual):
         if name is not None:
             column(adata.obs, name)
 

@@ -17,11 +17,11 @@ from debridge import store
 from debridge.bm.scoring import flags
 from debridge.design.groups import GIVEN, Comparison, read_grouping
 from debridge.design.lookup import as_tuple
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import DebridgeError, DesignError, InputError, MissingDependencyError, listing, silenced
 from debridge.stats.multiple import benjamini_hochberg
-from debridge.tl import registry
-from debridge.tl.call import error_rate_in_words, is_given
+from debridge.tl.support import registry
+from debridge.tl.support.call import error_rate_in_words, is_given
 
 MethodLike: TypeAlias = str | Callable[..., Any] | tuple[str | Callable[..., Any], Mapping[str, Any]]
 Methods: TypeAlias = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
@@ -208,11 +208,11 @@ def _in_gene_order(table: pd.DataFrame, genes: pd.Index) -> pd.DataFrame:
 
 
 def _only_comparison(adata: AnnData, arguments: Mapping[str, Any]) -> Comparison:
-    request = Request.from_arguments(arguments)
-    if request.groupby is None and not request.one_sample:
+    question = Question.from_arguments(arguments)
+    if question.groupby is None and not question.one_sample:
         return GIVEN
-    comparisons = read_grouping(adata.obs, request).comparisons
-    if len(comparisons) > 1 or request.within is not None:
+    comparisons = read_grouping(adata.obs, question).comparisons
+    if len(comparisons) > 1 or question.within is not None:
         raise DesignError(
             "The function returns one table, but there are several comparisons. Pick one with groups."
         )

@@ -10,9 +10,9 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge.design.lookup import as_tuple
-from debridge.design.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
-from debridge.design.matrix import Matrix, matrix_name
 from debridge.errors import InputError, check_count, check_number, counted, quoted
+from debridge.matrix.access import Matrix, matrix_name
+from debridge.matrix.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
 from debridge.stats.arrays import FloatArray, Seed, generator
 
 GROUPS = ("control", "treated")

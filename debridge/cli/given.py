@@ -11,8 +11,8 @@ from debridge.cli.job import Job, split
 from debridge.errors import InputError, listing, quoted
 from debridge.io import vocabulary
 from debridge.io.ids import unique
-from debridge.tl import registry
-from debridge.tl.given import var_numbers
+from debridge.tl.support import registry
+from debridge.tl.support.given import var_numbers
 
 _ABOUT_SAMPLES = (
     *(

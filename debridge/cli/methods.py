@@ -21,7 +21,7 @@ from debridge.errors import (
     listing,
     quoted,
 )
-from debridge.tl import registry
+from debridge.tl.support import registry
 
 _DEFAULT_KINDS = ("paper", "baseline", "r")
 _OF_VALIDATE = ("n_splits", "shifts", "share_de", "top")

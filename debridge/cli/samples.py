@@ -12,9 +12,9 @@ from debridge.cli.console import Screen
 from debridge.cli.job import Job, split
 from debridge.design.groups import read_grouping
 from debridge.design.lookup import column
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import InputError, counted, listing, quoted, silenced
-from debridge.tl import registry
+from debridge.tl.support import registry
 
 
 def check_design(adata: AnnData, job: Job) -> None:
@@ -41,7 +41,7 @@ def check_design(adata: AnnData, job: Job) -> None:
     ):
         arguments["reference"] = "pairs"
     with silenced():
-        read_grouping(obs, Request.from_arguments(arguments))
+        read_grouping(obs, Question.from_arguments(arguments))
     for name in (*job.categorical, *filter(None, [job.individual])):
         obs[name] = obs[name].astype("category")
 

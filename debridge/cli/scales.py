@@ -12,9 +12,9 @@ from scipy import sparse
 from debridge import pp
 from debridge.cli.console import Screen
 from debridge.cli.job import Job
-from debridge.design.marks import LARGEST_LOG, LOG_CPM_KEY
-from debridge.design.matrix import Matrix
 from debridge.errors import InputError, counted, listing, warn
+from debridge.matrix.access import Matrix
+from debridge.matrix.marks import LARGEST_LOG, LOG_CPM_KEY
 from debridge.pp.counts import Survey, check_counts
 
 _JUDGED_SAMPLES = 40

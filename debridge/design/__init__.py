@@ -1,1 +1,1 @@
-"""From an AnnData and the shared arguments to the contrasts that the statistics work on. Not public."""
+"""``obs`` and the question to a model matrix and comparisons. It never reads values. Not public."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from debridge.design.lookup import column, factorize
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, counted, listing, quoted, warn
 from debridge.stats.arrays import FloatArray, IntArray
 
@@ -19,23 +19,23 @@ RANK_TOLERANCE = 1e-7
 _LABEL_NAME = re.compile(r"patient|donor|subject|individual|batch|plate|pair|(\b|_)id$", re.IGNORECASE)
 
 
-def covariate_names(request: Request) -> list[Any]:
-    individual = () if request.individual is None else (request.individual,)
-    return list(dict.fromkeys((*individual, *request.covariates)))
+def covariate_names(question: Question) -> list[Any]:
+    individual = () if question.individual is None else (question.individual,)
+    return list(dict.fromkeys((*individual, *question.covariates)))
 
 
-def encode(obs: pd.DataFrame, rows: IntArray, request: Request) -> dict[Any, FloatArray]:
+def encode(obs: pd.DataFrame, rows: IntArray, question: Question) -> dict[Any, FloatArray]:
     """For each covariate, its columns over the samples `rows`: a number, or one indicator per level."""
     encoded = {}
-    for name in covariate_names(request):
+    for name in covariate_names(question):
         values = column(obs, name).iloc[rows]
-        if pd.api.types.is_datetime64_any_dtype(values) and name != request.individual:
+        if pd.api.types.is_datetime64_any_dtype(values) and name != question.individual:
             raise InputError(
                 f"Covariate {quoted(name)} holds dates. Make it categorical if each date is a batch, "
                 "or a number of days for a steady drift."
             )
         numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
-        if numeric and name != request.individual:
+        if numeric and name != question.individual:
             numbers = values.to_numpy(float, na_value=np.nan)
             _refuse_gaps(values, ~np.isfinite(numbers))
             _note_if_labels(name, numbers)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from debridge.design.lookup import column, factorize, find_level
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, counted, listing, quoted, warn
 from debridge.stats.arrays import IntArray
 
@@ -46,20 +46,20 @@ class Grouping:
     comparisons: list[Comparison]
 
 
-def read_grouping(obs: pd.DataFrame, request: Request) -> Grouping:
-    if request.one_sample:
+def read_grouping(obs: pd.DataFrame, question: Question) -> Grouping:
+    if question.one_sample:
         for name in ("groupby", "reference", "groups"):
-            if getattr(request, name) is not None:
+            if getattr(question, name) is not None:
                 raise InputError(f"{name} has no meaning with one_sample=True. Give one or the other.")
         return Grouping(np.zeros(len(obs), np.intp), [ONE_SAMPLE.group], [ONE_SAMPLE])
-    if request.groupby is None:
+    if question.groupby is None:
         raise InputError(
             "Give groupby, the obs column that holds the groups, or one_sample=True for log ratios. "
             f"obs has {listing(obs.columns, 30) if obs.shape[1] else 'no columns'}."
         )
-    labels = column(obs, request.groupby)
+    labels = column(obs, question.groupby)
     codes, levels = factorize(labels)
-    where = f"obs[{quoted(request.groupby)}]"
+    where = f"obs[{quoted(question.groupby)}]"
     if len(levels) < 2:
         has = f"only one group, {quoted(levels[0])}" if levels else "no labels"
         raise DesignError(
@@ -70,8 +70,8 @@ def read_grouping(obs: pd.DataFrame, request: Request) -> Grouping:
             f"No residual degrees of freedom: every sample has its own value in {where}. "
             "A variance needs replicates in at least one group."
         )
-    note_unlabelled(obs, codes, request.groupby)
-    reference = request.reference
+    note_unlabelled(obs, codes, question.groupby)
+    reference = question.reference
     if reference is None:
         ordered = isinstance(labels.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(labels)
         if len(levels) > 2 or not ordered:
@@ -80,7 +80,7 @@ def read_grouping(obs: pd.DataFrame, request: Request) -> Grouping:
                 "against the others, or 'pairs' for all pairs."
             )
         reference = levels[0]
-    return Grouping(codes, levels, _comparisons(levels, reference, request.groups, where))
+    return Grouping(codes, levels, _comparisons(levels, reference, question.groups, where))
 
 
 def note_unlabelled(obs: pd.DataFrame, codes: IntArray, name: Any) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 from debridge.design import covariates
 from debridge.design.groups import Comparison, Grouping, note_unlabelled
 from debridge.design.lookup import column, factorize
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, counted, listing, quoted, warn
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
@@ -65,6 +65,11 @@ class Design:
         return right[kept].T / lengths[kept]
 
     @cached_property
+    def within_groups(self) -> FloatArray:
+        """Orthonormal columns that span the covariates less their group means."""
+        return (self.covariates - self.covariate_means[self.codes]) @ self.covariate_directions
+
+    @cached_property
     def aliased(self) -> FloatArray:
         """Groups x directions in which covariates can stand in for the group means."""
         spanned = self.covariate_directions / np.linalg.norm(self.covariate_directions, axis=0)
@@ -93,30 +98,30 @@ class Design:
         return bool(np.linalg.norm(self.weights(comparison) @ self.aliased) * np.sqrt(self.rows.size) > 1e-6)
 
 
-def strata(obs: pd.DataFrame, request: Request) -> list[tuple[Any, BoolArray]]:
+def strata(obs: pd.DataFrame, question: Question) -> list[tuple[Any, BoolArray]]:
     """Each level of `within` with its samples; without `within`, None with all samples."""
-    if request.within is None:
+    if question.within is None:
         return [(None, np.ones(len(obs), bool))]
-    codes, levels = factorize(column(obs, request.within))
-    if request.within == request.groupby:
+    codes, levels = factorize(column(obs, question.within))
+    if question.within == question.groupby:
         raise InputError(
-            f"within and groupby are both {quoted(request.within)}; no stratum would hold two groups."
+            f"within and groupby are both {quoted(question.within)}; no stratum would hold two groups."
         )
     if not levels:
-        raise InputError(f"obs[{quoted(request.within)}], given as within, has no labels.")
-    note_unlabelled(obs, codes, request.within)
+        raise InputError(f"obs[{quoted(question.within)}], given as within, has no labels.")
+    note_unlabelled(obs, codes, question.within)
     return [(level, codes == position) for position, level in enumerate(levels)]
 
 
 def build_design(
-    obs: pd.DataFrame, request: Request, grouping: Grouping, within: Any, members: BoolArray
+    obs: pd.DataFrame, question: Question, grouping: Grouping, within: Any, members: BoolArray
 ) -> Design:
     """The design of one stratum. Raises `DesignError` if its samples cannot support it."""
     rows = np.flatnonzero(members & (grouping.codes >= 0))
     present, codes = np.unique(grouping.codes[rows], return_inverse=True)
     levels = [grouping.levels[position] for position in present]
-    comparisons = [replace(comparison, within=within) for comparison in _possible(grouping, levels, request)]
-    blocks = covariates.encode(obs, rows, request)
+    comparisons = [replace(comparison, within=within) for comparison in _possible(grouping, levels, question)]
+    blocks = covariates.encode(obs, rows, question)
     design = Design(
         rows, codes, levels, covariates.basis(list(blocks.values()), rows.size), comparisons, within
     )
@@ -127,7 +132,7 @@ def build_design(
                 name for name in alone if replace(design, covariates=alone[name]).confounded(comparison)
             ]
             raise DesignError(
-                f"The groups of obs[{quoted(request.groupby)}] are confounded with "
+                f"The groups of obs[{quoted(question.groupby)}] are confounded with "
                 f"{listing(culprits) if culprits else listing(blocks) + ' taken together'}: nothing tells "
                 f"{comparison} from the covariate's own effect. Leave the covariate out."
             )
@@ -141,7 +146,7 @@ def build_design(
     return design
 
 
-def _possible(grouping: Grouping, levels: list[Any], request: Request) -> list[Comparison]:
+def _possible(grouping: Grouping, levels: list[Any], question: Question) -> list[Comparison]:
     """The comparisons for which a stratum has samples on both sides."""
     if len(levels) == len(grouping.levels):
         return grouping.comparisons
@@ -152,7 +157,7 @@ def _possible(grouping: Grouping, levels: list[Any], request: Request) -> list[C
         and (len(levels) > 1 if comparison.kind == "rest" else comparison.reference in levels)
     ]
     absent = listing([level for level in grouping.levels if level not in levels], last="or")
-    lack = f"No sample has {absent} in obs[{quoted(request.groupby)}]"
+    lack = f"No sample has {absent} in obs[{quoted(question.groupby)}]"
     if not possible:
         raise DesignError(f"{lack}.")
     if len(possible) < len(grouping.comparisons):

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from debridge import store
 from debridge.design.lookup import column, factorize
-from debridge.design.matrix import Matrix
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import InputError, check_count, quoted
+from debridge.matrix.access import Matrix
 from debridge.pl import style
 from debridge.stats.arrays import FloatArray, IntArray
 
@@ -98,9 +98,9 @@ def top_genes(
 ) -> Axes:
     """The best genes' values in each sample, by group, with a bar at each group's mean. Covariates are not removed."""
     part = style.stored(adata, key, group=group, reference=reference, within=within)
-    request = Request.from_arguments(_design_params(adata, key))
-    genes, sides = part.best(check_count("n_genes", n_genes)), _sides(adata, request, part)
-    matrix = Matrix.of(adata, request.layer)
+    question = Question.from_arguments(_design_params(adata, key))
+    genes, sides = part.best(check_count("n_genes", n_genes)), _sides(adata, question, part)
+    matrix = Matrix.of(adata, question.layer)
     ax = style.axes(ax, "", "expression", f"{key}: {part.comparison}")
     width = 0.8 / len(sides)
     for number, (label, rows) in enumerate(sides.items()):
@@ -152,14 +152,14 @@ def _design_params(adata: AnnData, key: str) -> dict[str, Any]:
     return {name: params[name] for name in ("groupby", "one_sample", "within", "layer") if name in params}
 
 
-def _sides(adata: AnnData, request: Request, part: store.Part) -> dict[Any, IntArray]:
+def _sides(adata: AnnData, question: Question, part: store.Part) -> dict[Any, IntArray]:
     """The samples of each side of the comparison, reference first."""
     comparison, inside = part.comparison, np.ones(adata.n_obs, bool)
     if comparison.within is not None:
-        inside = (column(adata.obs, request.within).astype(str) == str(comparison.within)).to_numpy()
-    if request.one_sample:
+        inside = (column(adata.obs, question.within).astype(str) == str(comparison.within)).to_numpy()
+    if question.one_sample:
         return {"samples": np.flatnonzero(inside)}
-    codes, levels = factorize(column(adata.obs, request.groupby))
+    codes, levels = factorize(column(adata.obs, question.groupby))
     members = {str(level): inside & (codes == code) for code, level in enumerate(levels)}
     if comparison.kind != "overall":
         own = members[str(comparison.group)]

@@ -8,8 +8,8 @@ import numpy as np
 from anndata import AnnData
 
 from debridge.design.lookup import as_tuple
-from debridge.design.marks import LOG_CPM_KEY, holds_log_cpm
 from debridge.errors import InputError, check_number, listing
+from debridge.matrix.marks import LOG_CPM_KEY, holds_log_cpm
 from debridge.pp.counts import read_counts
 from debridge.pp.editing import check_adata, combinations, target
 

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.marks import LARGEST_LOG, LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
-from debridge.design.matrix import matrix_name
 from debridge.errors import InputError, check_choice, check_number, counted, listing, warn
+from debridge.matrix.access import matrix_name
+from debridge.matrix.marks import LARGEST_LOG, LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
 from debridge.pp.editing import check_free_layer, read_values, target
 from debridge.pp.ranks import mid_ranks
 from debridge.stats.arrays import FloatArray

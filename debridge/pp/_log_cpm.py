@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm, log_cpm_values
 from debridge.errors import InputError, check_choice, check_number, counted, listing, quoted
+from debridge.matrix.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm, log_cpm_values
 from debridge.pp.counts import read_counts
 from debridge.pp.editing import check_adata, check_free_layer, target
 from debridge.pp.ranks import mid_ranks

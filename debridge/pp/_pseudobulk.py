@@ -12,8 +12,8 @@ from anndata.utils import make_index_unique
 
 from debridge import store
 from debridge.design.lookup import as_tuple
-from debridge.design.matrix import Matrix
 from debridge.errors import InputError, check_count, counted, listing, warn
+from debridge.matrix.access import Matrix
 from debridge.pp.counts import check_counts
 from debridge.pp.editing import check_adata, combinations
 from debridge.pp.sums import sum_rows

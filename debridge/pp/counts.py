@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.matrix import Matrix, layer_names, matrix_name
 from debridge.errors import InputError, quoted, warn
+from debridge.matrix.access import Matrix, layer_names, matrix_name
 from debridge.pp.editing import read_values
 from debridge.stats.arrays import FloatArray
 

@@ -9,8 +9,8 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge.design.lookup import column, factorize
-from debridge.design.matrix import Matrix, matrix_name
 from debridge.errors import InputError, quoted
+from debridge.matrix.access import Matrix, matrix_name
 from debridge.stats.arrays import FloatArray, IntArray
 
 _MOST_DENSE_VALUES = 2**28

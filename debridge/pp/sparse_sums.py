@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from debridge.design.tiles import check_positions
+from debridge.matrix.tiles import check_positions
 from debridge.pp.counts import Survey
 from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.jit import jit

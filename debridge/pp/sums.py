@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from debridge.design.matrix import Matrix
-from debridge.design.tiles import is_dask
+from debridge.matrix.access import Matrix
+from debridge.matrix.tiles import is_dask
 from debridge.pp.counts import Survey
 from debridge.progress import progress_bar
 from debridge.stats.arrays import FloatArray, IntArray

@@ -8,14 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.fit import Fit
-from debridge.design.marks import holds_log_cpm
-from debridge.design.matrix import matrix_name
 from debridge.errors import DesignError, InputError, listing, quoted
+from debridge.fit.result import Fit
+from debridge.matrix.access import matrix_name
+from debridge.matrix.marks import holds_log_cpm
 from debridge.r import session
 from debridge.stats.arrays import FloatArray
 from debridge.stats.multiple import benjamini_hochberg
-from debridge.tl.call import Call, Outcome
+from debridge.tl.support.call import Call, Outcome
 
 
 def limma(

@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.fit import Fit
 from debridge.errors import DesignError, counted, warn
+from debridge.fit.result import Fit
 from debridge.r import session
 from debridge.stats.tails import t_pvalue
-from debridge.tl.call import Call, Outcome
-from debridge.tl.given import given_pvalues
+from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.given import given_pvalues
 
 
 def qvalue(

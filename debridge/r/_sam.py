@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge.design.fit import Fit
 from debridge.design.groups import Comparison
 from debridge.design.lookup import as_tuple, column, factorize
 from debridge.errors import DesignError, check_count, counted, listing, quoted, warn
+from debridge.fit.result import Fit
 from debridge.r import session
 from debridge.stats.arrays import IntArray, Seed, generator
-from debridge.tl.call import Call, Outcome
+from debridge.tl.support.call import Call, Outcome
 
 _R_SEEDS = 2**31
 

@@ -10,10 +10,10 @@ from importlib.metadata import version
 import numpy as np
 
 from debridge import store
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import listing, quoted
-from debridge.tl import registry
-from debridge.tl.call import DESIGN_ARGUMENTS
+from debridge.tl.support import registry
+from debridge.tl.support.call import DESIGN_ARGUMENTS
 
 _ERROR_RATES = {
     "fdr": "A false discovery rate is the share of the list that is expected to be false.",
@@ -62,21 +62,21 @@ def methods_paragraph(results: Mapping[str, store.Result]) -> str:
 
 
 def _design(result: store.Result) -> str:
-    request = Request.from_arguments(result.params)
-    if request.groupby is None and not request.one_sample:
+    question = Question.from_arguments(result.params)
+    if question.groupby is None and not question.one_sample:
         return f"The values of {quoted(result.params.get('pvalues', result.params.get('statistic')))} were analysed"
     words = ["Each gene's mean was tested against zero"]
-    if not request.one_sample:
-        words = [f"Genes were tested for differences between the levels of {quoted(request.groupby)}"]
-    if request.within is not None:
-        words.append(f"within each level of {quoted(request.within)}")
-    if request.layer is not None:
-        words.append(f"on the layer {quoted(request.layer)}")
-    covariates = [name for name in (request.individual, *request.covariates) if name is not None]
+    if not question.one_sample:
+        words = [f"Genes were tested for differences between the levels of {quoted(question.groupby)}"]
+    if question.within is not None:
+        words.append(f"within each level of {quoted(question.within)}")
+    if question.layer is not None:
+        words.append(f"on the layer {quoted(question.layer)}")
+    covariates = [name for name in (question.individual, *question.covariates) if name is not None]
     if covariates:
         words.append(f"adjusting for {listing(covariates, 30)}")
-    if request.hidden_factors:
-        count = "automatically chosen" if request.hidden_factors == "auto" else request.hidden_factors
+    if question.hidden_factors:
+        count = "automatically chosen" if question.hidden_factors == "auto" else question.hidden_factors
         words.append(f"removing {count} hidden factors")
     return ", ".join(words) + ("," if len(words) > 1 else "")
 

@@ -13,7 +13,7 @@ from anndata import AnnData
 
 from debridge import store
 from debridge.design.groups import Comparison
-from debridge.tl import registry
+from debridge.tl.support import registry
 
 _MOST_CELLS = 3_000_000
 """Over all gene tables together; a page of this size still opens in a second or two."""

@@ -11,12 +11,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import special
 
-from debridge.design.fit import Fit, Tested
 from debridge.design.lookup import column
-from debridge.design.replicates import average_spots
 from debridge.errors import check_number, quoted, warn
+from debridge.fit.replicates import average_spots
+from debridge.fit.result import Fit, Tested
 from debridge.stats import b_statistic
-from debridge.tl.call import Call, Outcome
+from debridge.tl.support.call import Call, Outcome
 
 
 def b_stat(

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.fit import Fit, Tested
 from debridge.errors import InputError, check_choice, quoted, warn
+from debridge.fit.result import Fit, Tested
 from debridge.stats.arrays import FloatArray, Seed
 from debridge.stats.multiple import benjamini_hochberg
 from debridge.stats.spike_slab import rules
@@ -18,7 +18,7 @@ from debridge.stats.spike_slab.model import Genes, Posterior
 from debridge.stats.spike_slab.solver import Solver
 from debridge.stats.spike_slab.variances import cluster_cuts, shared_se
 from debridge.stats.tails import t_to_z
-from debridge.tl.call import Call, Outcome
+from debridge.tl.support.call import Call, Outcome
 
 _LARGEST_NOISE = 2.0
 

@@ -10,18 +10,18 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
-from debridge.design.fit import Fit
 from debridge.design.lookup import as_tuple
 from debridge.errors import check_choice, check_count, check_number
+from debridge.fit.result import Fit
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.bayes_factor import models, rules
 from debridge.stats.bayes_factor.calibration import Calibration
 from debridge.stats.bayes_factor.priors import PRIOR_OF, Prior
 from debridge.stats.contrast import Contrast
-from debridge.tl import bf_options
-from debridge.tl.bf_history import History
-from debridge.tl.bf_prior import GivenPrior
-from debridge.tl.call import Call, Outcome
+from debridge.tl.support import bf_options
+from debridge.tl.support.bf_history import History
+from debridge.tl.support.bf_prior import GivenPrior
+from debridge.tl.support.call import Call, Outcome
 
 _MOSTLY_ZERO_GENES = 0.1
 

@@ -7,7 +7,7 @@ from typing import Any
 from anndata import AnnData
 
 from debridge.errors import InputError, check_choice, listing
-from debridge.tl import registry
+from debridge.tl.support import registry
 
 
 def comparator(adata: AnnData, groupby: str | None = None, *, method: str, **options: Any) -> AnnData | None:

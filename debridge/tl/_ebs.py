@@ -10,8 +10,8 @@ from anndata import AnnData
 
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.screening.procedure import N_RESAMPLES, Settings, screen
-from debridge.tl.call import Call
-from debridge.tl.evidence import Null, apply_rule
+from debridge.tl.support.call import Call
+from debridge.tl.support.evidence import Null, apply_rule
 
 
 def ebs(

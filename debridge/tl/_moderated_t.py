@@ -8,11 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.fit import Fit
-from debridge.stats.arrays import FloatArray
-from debridge.stats.multiple import benjamini_hochberg
-from debridge.stats.tails import t_pvalue
-from debridge.tl.call import Call, Outcome
+from debridge.fit.result import Fit
+from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.fields import t_fields
 
 
 def moderated_t(
@@ -65,19 +63,3 @@ def moderated_t(
             yield Outcome.of(tested, fields, fitted)
 
     return call.run(analyse, "fdr")
-
-
-def t_fields(effect: FloatArray, se: FloatArray, df: FloatArray, alpha: float) -> dict[str, np.ndarray]:
-    """The standard fields of a t test whose list keeps the false discovery rate `alpha`."""
-    t = effect / se
-    pvalue = t_pvalue(t, df)
-    adjusted = benjamini_hochberg(pvalue)
-    return {
-        "score": np.abs(t),
-        "selected": adjusted <= alpha,
-        "t": t,
-        "se": se,
-        "df": df,
-        "pvalue": pvalue,
-        "adj_pvalue": adjusted,
-    }

@@ -10,8 +10,8 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge import get, store
-from debridge.design import marks
 from debridge.errors import InputError, check_number, listing, quoted, warn
+from debridge.matrix import marks
 from debridge.stats.arrays import FloatArray
 
 

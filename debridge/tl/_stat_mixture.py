@@ -9,17 +9,17 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.fit import Fit
 from debridge.design.groups import GIVEN, OVERALL, Comparison
 from debridge.design.lookup import as_tuple
-from debridge.design.ranks import LEAST_GROUP, rank_tests
 from debridge.errors import DesignError, InputError, listing, prefixed, quoted, warn
+from debridge.fit.rank_tests import LEAST_GROUP, rank_tests
+from debridge.fit.result import Fit
 from debridge.stats.arrays import FloatArray, IntArray, Seed, generator
 from debridge.stats.contrast import Residuals
 from debridge.stats.mixture.analysis import fit_mixture
 from debridge.stats.mixture.inputs import Settings, read_settings, read_statistics
-from debridge.tl.call import Call, Outcome
-from debridge.tl.given import var_numbers
+from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.given import var_numbers
 
 _COMPUTED = ("moderated_f", "f", "chi2")
 

@@ -8,7 +8,7 @@ from scipy import sparse, stats
 import debridge as db
 from debridge.bm.validation import question
 from debridge.errors import InputError
-from debridge.tl import registry
+from debridge.tl.support import registry
 from tests.helpers import make_adata
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import debridge as db
-from debridge.tl import registry
+from debridge.tl.support import registry
 from tests.helpers import make_adata
 
 METHODS = registry.names("paper", "baseline", "front_end")

@@ -10,7 +10,7 @@ from statsmodels.stats.anova import anova_lm
 
 import debridge as db
 from debridge.errors import DebridgeWarning, DesignError, InputError
-from debridge.tl import registry
+from debridge.tl.support import registry
 from tests.helpers import make_adata
 
 

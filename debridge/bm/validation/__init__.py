@@ -17,12 +17,12 @@ from debridge.bm.head_to_head import check_design
 from debridge.bm.methods import Methods, entries
 from debridge.bm.noise import check_shifts
 from debridge.bm.validation import wording
-from debridge.bm.validation.question import MOST_PER_SIDE, Question
+from debridge.bm.validation.excerpt import MOST_PER_SIDE, Excerpt
 from debridge.bm.validation.summary import LEAST_RUNS, RUN_COLUMNS, RUN_VALUES, summarise
 from debridge.bm.validation.trials import Trials
 from debridge.design.groups import Comparison, read_grouping
 from debridge.design.model import Design, build_design, strata
-from debridge.design.request import Request
+from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, check_count, check_number, counted, recording, silenced
 from debridge.progress import progress_bar
 from debridge.stats.arrays import Seed, generator
@@ -87,13 +87,13 @@ def validate(
     chosen, random = entries(methods), generator(rng)
     arguments = {"groupby": groupby, **design, "alpha": check_number("alpha", alpha, 0, 1)}
     check_design(adata, arguments)
-    n_splits, request = check_count("n_splits", n_splits, 2), Request.from_arguments(arguments)
+    n_splits, question = check_count("n_splits", n_splits, 2), Question.from_arguments(arguments)
     shifts, share_de = check_shifts(shifts), check_number("share_de", share_de, 0, 1)
     top = max(1, min(100, adata.n_vars // 10)) if top is None else check_count("top", top)
     if top >= adata.n_vars:
         raise InputError(f"top must be below the number of genes, {adata.n_vars:,}, not {top}.")
     with silenced(), recording() as notes:
-        asked = _comparisons(adata, request, notes)
+        asked = _comparisons(adata, question, notes)
 
     halvings = max(2, n_splits // _SPLITS_PER_HALVING)
     turns = random.permutation(len(asked))
@@ -107,12 +107,12 @@ def validate(
         for at in np.flatnonzero(splits):
             name = str(asked[at][1])
             with _noting(lacks, "splits", name):
-                question = Question.of(adata, request, *asked[at], random)
-                thinned |= question.thinned
+                excerpt = Excerpt.of(adata, question, *asked[at], random)
+                thinned |= excerpt.thinned
                 with _noting(lacks, "null splits or spike-ins", name):
-                    trials.null_and_spiked(name, question, splits[at], random)
+                    trials.null_and_spiked(name, excerpt, splits[at], random)
                 with _noting(lacks, "half splits", name):
-                    trials.agreement(name, question, halves[at], random)
+                    trials.agreement(name, excerpt, halves[at], random)
 
     runs = pd.DataFrame(trials.rows, columns=RUN_COLUMNS + RUN_VALUES).astype(
         dict.fromkeys(RUN_VALUES, float)
@@ -132,11 +132,11 @@ def validate(
     return Validation(summary, runs, wording.verdict(summary, alpha), notes)
 
 
-def _comparisons(adata: AnnData, request: Request, notes: list[str]) -> list[tuple[Design, Comparison]]:
-    grouping, found = read_grouping(adata.obs, request), list[tuple[Design, Comparison]]()
-    for level, members in strata(adata.obs, request):
+def _comparisons(adata: AnnData, question: Question, notes: list[str]) -> list[tuple[Design, Comparison]]:
+    grouping, found = read_grouping(adata.obs, question), list[tuple[Design, Comparison]]()
+    for level, members in strata(adata.obs, question):
         try:
-            design = build_design(adata.obs, request, grouping, level, members)
+            design = build_design(adata.obs, question, grouping, level, members)
         except DesignError as error:
             if level is None:
                 raise

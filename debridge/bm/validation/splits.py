@@ -10,9 +10,9 @@ import numpy as np
 from anndata import AnnData
 
 from debridge.bm.noise import gene_sd
-from debridge.bm.validation.question import Question
-from debridge.design.fit import Tested
+from debridge.bm.validation.excerpt import Excerpt
 from debridge.errors import DesignError
+from debridge.fit.result import Tested
 from debridge.stats.arrays import FloatArray, IntArray
 
 LEAST_TO_SPLIT = 8
@@ -33,22 +33,22 @@ class Split:
 
 
 class NullSplits:
-    """Draws splits of one question. Both making it and drawing raise `DesignError` if there are none."""
+    """Draws splits of one comparison. Both making it and drawing raise `DesignError` if there are none."""
 
-    def __init__(self, question: Question) -> None:
-        self.question = question
-        sides, classes = question.sides, question.classes
-        if question.adjusted and not question.labels:
+    def __init__(self, excerpt: Excerpt) -> None:
+        self.excerpt = excerpt
+        sides, classes = excerpt.sides, excerpt.classes
+        if excerpt.adjusted and not excerpt.labels:
             raise DesignError("Signs cannot be flipped in a one-sample design with covariates.")
         # The levels that make up "rest" differ among themselves, so only the largest stands for it.
         largest = [np.bincount(classes[sides == side]).argmax() for side in np.unique(sides)]
         self.rows = np.flatnonzero(np.isin(classes, largest))
-        self.whole = question.tested(self.rows)
+        self.whole = excerpt.tested(self.rows)
         own = [np.flatnonzero(classes == level) for level in largest]
         least = max(LEAST_TO_SPLIT, max(rows.size for rows in own) / 2)
-        plain = question.labels and not question.adjusted
+        plain = excerpt.labels and not excerpt.adjusted
         self.classes = [rows for rows in own if plain and rows.size >= least]
-        self._sds = [gene_sd(np.asarray(question.data.X)[rows]) for rows in self.classes]
+        self._sds = [gene_sd(np.asarray(excerpt.data.X)[rows]) for rows in self.classes]
 
     def draw(self, random: np.random.Generator) -> Split:
         if self.classes:
@@ -62,10 +62,10 @@ class NullSplits:
         """Two groups in the real groups' proportions."""
         which = random.integers(len(self.classes))
         rows = self.classes[which]
-        size = int(np.clip(round(rows.size * self.question.sides.mean()), 2, rows.size - 2))
+        size = int(np.clip(round(rows.size * self.excerpt.sides.mean()), 2, rows.size - 2))
         sides = random.permutation((np.arange(rows.size) < size).astype(np.intp))
         how = "two groups drawn from one real group"
-        return Split(self.question.subset(rows, sides), sides, self._sds[which], _key(rows, sides), how)
+        return Split(self.excerpt.subset(rows, sides), sides, self._sds[which], _key(rows, sides), how)
 
     def _of_all_but_one(self, random: np.random.Generator) -> Split:
         """Set a sample or a pair aside, put its noise in place of the real effect, and relabel the rest.
@@ -73,56 +73,56 @@ class NullSplits:
         The effect with those samples minus that without them is noise alone, independent of the others' residuals.
         Merely subtracting the effect would leave a direction without noise, and every variance too small.
         """
-        question, out = self.question, random.choice(self.rows)
-        aside = question.blocks[self.rows] == question.blocks[out] if question.paired else self.rows == out
+        excerpt, out = self.excerpt, random.choice(self.rows)
+        aside = excerpt.blocks[self.rows] == excerpt.blocks[out] if excerpt.paired else self.rows == out
         rows = self.rows[~aside]
-        real = question.sides[rows]
-        if question.labels and np.ptp(real) == 0:
+        real = excerpt.sides[rows]
+        if excerpt.labels and np.ptp(real) == 0:
             raise DesignError("A group is gone.")
-        effect, unscaled, _ = _over_all_genes(question.tested(rows), question.data.n_vars)
-        whole_effect, whole_unscaled, sd = _over_all_genes(self.whole, question.data.n_vars)
+        effect, unscaled, _ = _over_all_genes(excerpt.tested(rows), excerpt.data.n_vars)
+        whole_effect, whole_unscaled, sd = _over_all_genes(self.whole, excerpt.data.n_vars)
         informative = unscaled > whole_unscaled * (1 + 1e-9)
         if not informative.any():
             raise DesignError("These samples say nothing about the effect.")
         gain = np.where(informative, unscaled - whole_unscaled, np.nan)
         stand_in = (effect - whole_effect) * np.sqrt(unscaled / gain)
-        treated = real if question.labels else np.ones(rows.size, np.intp)
-        values = np.asarray(question.data.X)[rows] - np.outer(treated, effect - stand_in)
+        treated = real if excerpt.labels else np.ones(rows.size, np.intp)
+        values = np.asarray(excerpt.data.X)[rows] - np.outer(treated, effect - stand_in)
         sd = np.where(informative, sd, 0)
 
-        unit = "pair" if question.paired else "sample"
+        unit = "pair" if excerpt.paired else "sample"
         how = f"one {unit} set aside to stand in for the real effect, and the others' "
-        if not question.labels:
+        if not excerpt.labels:
             if rows.size < 3:
                 raise DesignError("Too few degrees of freedom are left.")
             flips = random.integers(2, size=rows.size)
-            data = question.subset(rows, real, values * (1 - 2 * flips[:, None]))
+            data = excerpt.subset(rows, real, values * (1 - 2 * flips[:, None]))
             return Split(data, treated, sd, _key(rows, flips), f"{how}signs flipped at random")
-        blocks, sides = question.blocks[rows], np.empty_like(real)
+        blocks, sides = excerpt.blocks[rows], np.empty_like(real)
         sides[np.argsort(blocks, kind="stable")] = real[np.lexsort((random.random(rows.size), blocks))]
         # With a single degree of freedom every method fails, which says nothing about the whole design.
-        if question.design(rows, sides).residual_df < 2:
+        if excerpt.design(rows, sides).residual_df < 2:
             raise DesignError("Too few degrees of freedom are left.")
         place = (
             ""
             if not blocks.any()
             else " within pairs"
-            if question.paired
+            if excerpt.paired
             else " within the covariates' levels"
         )
         return Split(
-            question.subset(rows, sides, values), sides, sd, _key(rows, sides), f"{how}labels shuffled{place}"
+            excerpt.subset(rows, sides, values), sides, sd, _key(rows, sides), f"{how}labels shuffled{place}"
         )
 
 
-def halves(question: Question, random: np.random.Generator) -> tuple[Hashable, list[AnnData]]:
+def halves(excerpt: Excerpt, random: np.random.Generator) -> tuple[Hashable, list[AnnData]]:
     """Two halves under the real labels, with a key. Pairs stay whole; groups and batches are shared out evenly."""
-    sides, blocks, samples = question.sides, question.blocks, np.arange(question.sides.size)
-    units = blocks if question.paired else samples
-    if question.paired:
+    sides, blocks, samples = excerpt.sides, excerpt.blocks, np.arange(excerpt.sides.size)
+    units = blocks if excerpt.paired else samples
+    if excerpt.paired:
         kinds = np.bincount(blocks) * sides.size + np.bincount(blocks, sides)
     else:
-        kinds = np.unique(np.c_[sides, question.classes, blocks], axis=0, return_inverse=True)[1].ravel()
+        kinds = np.unique(np.c_[sides, excerpt.classes, blocks], axis=0, return_inverse=True)[1].ravel()
     for _ in range(_ATTEMPTS):
         turn = np.argsort(np.lexsort((random.random(kinds.size), kinds)))
         half = turn[units] % 2
@@ -130,8 +130,8 @@ def halves(question: Question, random: np.random.Generator) -> tuple[Hashable, l
         if min(np.bincount(sides[rows], minlength=sides.max() + 1).min() for rows in parts) >= 2:
             with suppress(DesignError):
                 for rows in parts:
-                    question.design(rows, sides[rows])
-                return _key(samples, half), [question.subset(rows, sides[rows]) for rows in parts]
+                    excerpt.design(rows, sides[rows])
+                return _key(samples, half), [excerpt.subset(rows, sides[rows]) for rows in parts]
     raise DesignError("Each half needs two samples of each group, and a residual degree of freedom.")
 
 

@@ -15,7 +15,7 @@ from debridge import store
 from debridge.bm import scoring
 from debridge.bm.methods import Entry, run_method
 from debridge.bm.noise import draw_shifts
-from debridge.bm.validation.question import Question
+from debridge.bm.validation.excerpt import Excerpt
 from debridge.bm.validation.splits import NullSplits, Split, halves
 from debridge.stats.arrays import FloatArray, IntArray
 
@@ -38,28 +38,28 @@ class Trials:
     made: Counter[tuple[str, str]] = field(default_factory=Counter)
     """How many splits there were of each make and size."""
 
-    def null_and_spiked(self, name: str, question: Question, count: int, random: np.random.Generator) -> None:
+    def null_and_spiked(self, name: str, excerpt: Excerpt, count: int, random: np.random.Generator) -> None:
         """A null split that came up before would only narrow the intervals, but it still takes a new spike-in."""
-        splits, seen = NullSplits(question), set()
+        splits, seen = NullSplits(excerpt), set()
         for number in range(count):
             split = splits.draw(random)
-            sizes = np.bincount(split.treated) if question.labels else [split.treated.size]
+            sizes = np.bincount(split.treated) if excerpt.labels else [split.treated.size]
             self.made[split.how, " + ".join(map(str, sizes))] += 1
             shift = draw_shifts(split.sd, self.shifts, self.share_de, random)
             if split.key not in seen:
                 seen.add(split.key)
-                self._measure(name, "null", number, question, split, np.zeros(shift.size), random)
-            self._measure(name, "spike_in", number, question, split, shift, random)
+                self._measure(name, "null", number, excerpt, split, np.zeros(shift.size), random)
+            self._measure(name, "spike_in", number, excerpt, split, shift, random)
             self.advance(1)
 
-    def agreement(self, name: str, question: Question, count: int, random: np.random.Generator) -> None:
+    def agreement(self, name: str, excerpt: Excerpt, count: int, random: np.random.Generator) -> None:
         seen = set()
         for number in range(count):
-            key, parts = halves(question, random)
+            key, parts = halves(excerpt, random)
             if key not in seen:
                 seen.add(key)
-                first, second = (self._run(question, part, random) for part in parts)
-                orders = [random.permutation(question.data.n_vars) for _ in parts]
+                first, second = (self._run(excerpt, part, random) for part in parts)
+                orders = [random.permutation(excerpt.data.n_vars) for _ in parts]
                 for label in [label for label in first if label in second]:
                     scores = [found[label][0].fields["score"] for found in (first, second)]
                     tops = [_top(score, self.top, order) for score, order in zip(scores, orders, strict=True)]
@@ -72,7 +72,7 @@ class Trials:
         name: str,
         test: str,
         number: int,
-        question: Question,
+        excerpt: Excerpt,
         split: Split,
         shift: FloatArray,
         random: np.random.Generator,
@@ -80,7 +80,7 @@ class Trials:
         data = split.data
         if shift.any():
             data = AnnData(data.X + np.outer(split.treated, shift), obs=data.obs, var=data.var, uns=data.uns)
-        for label, (part, level) in self._run(question, data, random).items():
+        for label, (part, level) in self._run(excerpt, data, random).items():
             score, selected = part.fields["score"], part.fields.get("selected")
             found = scoring.metrics(shift != 0, selected=selected, score=score if shift.any() else None)
             row = {
@@ -94,10 +94,10 @@ class Trials:
             self.rows.append(_place(label, name, test, number) | row)
 
     def _run(
-        self, question: Question, data: AnnData, random: np.random.Generator
+        self, excerpt: Excerpt, data: AnnData, random: np.random.Generator
     ) -> dict[str, tuple[store.Part, float]]:
         """Each method's result and the level that it claims. All get one seed, so none depends on the others."""
-        own = {name: getattr(question.request, name) for name in ("reference", "groups", "within", "layer")}
+        own = {name: getattr(excerpt.question, name) for name in ("reference", "groups", "within", "layer")}
         arguments, found = {**self.arguments, **own, "rng": int(random.integers(2**31))}, {}
         self.calls += 1
         for entry in self.methods:

@@ -10,14 +10,14 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
-from debridge.design.fit import Fit, Tested
 from debridge.errors import DesignError, InputError, check_choice
+from debridge.fit.result import Fit, Tested
 from debridge.stats import multiple
 from debridge.stats.arrays import FloatArray
 from debridge.stats.spike_slab.variances import cluster_cuts, shared_se
 from debridge.stats.tails import t_pvalue
-from debridge.tl.call import Call, Controls, Outcome, Shared
-from debridge.tl.given import given_pvalues
+from debridge.tl.support.call import Call, Controls, Outcome, Shared
+from debridge.tl.support.given import given_pvalues
 
 Variance = Literal["moderated", "pooled", "clusters", "gene"]
 

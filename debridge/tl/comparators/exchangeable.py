@@ -8,12 +8,12 @@ from typing import Literal, Unpack
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.fit import Fit
 from debridge.errors import check_choice
+from debridge.fit.result import Fit
 from debridge.stats.spike_slab.exchangeable import effect_variance
 from debridge.stats.spike_slab.rules import zcut_pvalue
 from debridge.stats.spike_slab.variances import cluster_cuts, shared_se
-from debridge.tl.call import Call, Outcome, Shared
+from debridge.tl.support.call import Call, Outcome, Shared
 
 
 def bayes_exch(

@@ -9,15 +9,15 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
-from debridge.design.fit import Fit, Tested
-from debridge.design.marks import log_base
 from debridge.errors import DesignError, check_choice, quoted
+from debridge.fit.result import Fit, Tested
+from debridge.matrix.marks import log_base
 from debridge.stats.arrays import FloatArray
 from debridge.stats.bayes_fdr import bayes_fdr
 from debridge.stats.ebarrays import fit_gg, fit_lnn
 from debridge.stats.intensities import Intensities, summarise_logs
 from debridge.stats.shb import fit_shb
-from debridge.tl.call import Call, Outcome, Shared
+from debridge.tl.support.call import Call, Outcome, Shared
 
 Scale = Literal["log2", "ln", "log10", "intensity"]
 Model = Callable[[Intensities, Intensities], tuple[FloatArray, dict[str, float]]]

@@ -8,10 +8,10 @@ from typing import Unpack
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.fit import Fit
 from debridge.errors import check_number
+from debridge.fit.result import Fit
 from debridge.stats.arrays import FloatArray
-from debridge.tl.call import Call, Outcome, Shared
+from debridge.tl.support.call import Call, Outcome, Shared
 
 
 def abs_m(

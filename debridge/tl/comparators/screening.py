@@ -9,14 +9,14 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
-from debridge.design.interaction import Variance
 from debridge.errors import InputError, check_count, counted, warn
+from debridge.fit.anova.interaction import Variance
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.screening import step_down
 from debridge.stats.screening.beta_uniform import fit_beta_uniform
 from debridge.stats.screening.procedure import N_RESAMPLES
-from debridge.tl.call import Call, Shared
-from debridge.tl.evidence import Null, apply_rule
+from debridge.tl.support.call import Call, Shared
+from debridge.tl.support.evidence import Null, apply_rule
 
 
 def westfall_young(

@@ -1,0 +1,1 @@
+"""The gene x tissue model of Datta & Datta (2005)."""

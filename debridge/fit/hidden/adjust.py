@@ -1,0 +1,155 @@
+"""Adjusting a fit for variation that the genes share and no covariate records. See docs/hidden_factors.md."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+
+from debridge.design.groups import Comparison
+from debridge.errors import DesignError, counted, warn
+from debridge.fit.hidden.lost_signal import warn_of_lost_signal
+from debridge.fit.hidden.residual_space import ResidualSpace
+from debridge.fit.result import Fit
+from debridge.fit.solve import solve
+from debridge.matrix.moments_pass import summarise
+from debridge.stats import factors as statistics
+from debridge.stats.arrays import FloatArray, IntArray
+from debridge.stats.contrast import Residuals
+from debridge.stats.moderation import fit_prior
+
+
+@dataclass(frozen=True)
+class _AdjustedFit(Fit):
+    """A fit whose variance prior also follows the size of each gene's loadings."""
+
+    variance_scale: FloatArray = field(kw_only=True)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        rss = self.solution.rss
+        levelled = replace(
+            Fit(**_parts(self)), solution=replace(self.solution, rss=rss / self.variance_scale)
+        )
+        return replace(
+            levelled.residuals, rss=rss, prior_var=levelled.residuals.prior_var * self.variance_scale
+        )
+
+
+def adjust_for_hidden_factors(fit: Fit, count: int | Literal["auto"]) -> Fit:
+    """`fit` with the factors as further covariates, and with the cost of having estimated them."""
+    space, design = ResidualSpace(fit), fit.design
+    most = space.informative.size // statistics.GENES_PER_FACTOR
+    if count != "auto":
+        _check_count(count, space.df, most)
+    elif most == 0 or space.df < 3:
+        lack = counted(fit.genes.size, "gene") if most == 0 else f"{space.df} residual degrees of freedom"
+        warn(f"No hidden factor was fitted: it takes more than {lack} to estimate one.")
+        return _unadjusted(fit)
+    spectrum, directions = space.decompose(statistics.MOST_AUTOMATIC if count == "auto" else count)
+    count = statistics.choose_count(spectrum, most) if count == "auto" else count
+    if count == 0:
+        return _unadjusted(fit)
+    if count > spectrum.values.size or spectrum.noise(count) <= 1e-9 * spectrum.values[0]:
+        raise DesignError(
+            f"hidden_factors={count} leaves no variation to test against. Ask for fewer, and check whether "
+            "some samples or genes are copies of others."
+        )
+
+    directions, eigenvalues, leakage = directions[:, :count], spectrum.values[:count], spectrum.leakage(count)
+    means, loadings, rss = space.project(directions, leakage)
+    df = np.maximum(fit.solution.df - count, 1)
+    scale = statistics.variance_scale(rss, df, loadings, eigenvalues)
+    prior = fit_prior(rss / scale / df, df)
+    sd = np.sqrt(Residuals(fit.mean, rss, df, prior.var * scale, prior.df).moderated_var)
+    signs = np.where((loadings / sd).sum(axis=1) < 0, -1, 1)
+    offsets = _group_offsets(fit, space.informative, means / sd, signs[:, None] * loadings / sd)
+    factors = signs * directions + offsets[design.codes]
+
+    extended = replace(design, covariates=np.hstack([design.covariates, factors]))
+    solution = solve(fit.matrix, extended, summarise(fit.matrix, extended)).of_genes(fit.genes)
+    # Half of the optimism is charged, on the log scale: all of it makes gene lists needlessly short on real noise.
+    inflation = float(np.sqrt(statistics.optimism(spectrum, count)))
+    solution = replace(
+        solution,
+        rss=np.where(solution.rss <= 1e-20 * fit.solution.rss, 0, np.minimum(solution.rss, fit.solution.rss)),
+        covariance=inflation * (solution.covariance + (offsets * leakage) @ offsets.T),
+    )
+    kept = np.flatnonzero(solution.df >= 1)
+    if not kept.size:
+        raise DesignError(
+            f"With {counted(count, 'hidden factor')}, no gene has enough values left. Ask for fewer."
+        )
+    changed = {
+        "genes": fit.genes[kept],
+        "moments": fit.moments.of_genes(kept),
+        "solution": solution.of_genes(kept),
+        "mean": fit.mean[kept],
+        "factors": factors * np.sqrt(space.df),
+        "fitted": fit.fitted | _record(eigenvalues / spectrum.total, inflation),
+    }
+    adjusted = _AdjustedFit(**_parts(fit) | changed, variance_scale=scale[kept])
+    warn_of_lost_signal(fit, adjusted, offsets, space.df)
+    return adjusted
+
+
+def _parts(fit: Fit) -> dict[str, Any]:
+    return {part.name: getattr(fit, part.name) for part in fields(Fit)}
+
+
+def _record(shares: FloatArray, inflation: float) -> dict[str, Any]:
+    return {"n_hidden_factors": shares.size, "factor_variance_shares": shares, "factor_inflation": inflation}
+
+
+def _unadjusted(fit: Fit) -> Fit:
+    return replace(
+        fit, factors=np.empty((fit.design.rows.size, 0)), fitted=fit.fitted | _record(np.empty(0), 1.0)
+    )
+
+
+def _check_count(count: int, df: int, most: int) -> None:
+    if count >= df:
+        raise DesignError(
+            f"hidden_factors={count} leaves no residual degrees of freedom: the design has {df}. "
+            "Ask for fewer, or for 'auto'."
+        )
+    if count > most:
+        raise DesignError(
+            f"hidden_factors={count} needs {statistics.GENES_PER_FACTOR * count:,} testable genes to learn from, "
+            f"and these allow at most {most}. Ask for fewer, or for 'auto'."
+        )
+    if 2 * count > df:
+        warn(
+            f"hidden_factors={count} takes more than half of the {df} residual degrees of freedom. On real noise "
+            "that gives more false discoveries than stated; ask for fewer, or for 'auto'."
+        )
+
+
+def _group_offsets(fit: Fit, informative: IntArray, means: FloatArray, loadings: FloatArray) -> FloatArray:
+    """Groups x factors: each factor's mean in each group. `means` and `loadings` are standardised.
+
+    The regression needs most genes not to differ, so it links each group to the one most like it. A group that
+    is unlike all others then cannot spoil the comparisons among them.
+    """
+    design, groups = fit.design, len(fit.design.levels)
+    means, loadings, present = (
+        means[:, informative],
+        loadings[:, informative],
+        fit.moments.n[:, informative] > 0,
+    )
+    to_means = np.linalg.pinv(design.matrix)[:groups]
+    if design.one_sample:
+        return statistics.robust_slopes(loadings, means[0], to_means[0] @ to_means[0])[None]
+    distances, offsets = np.full((groups, groups), 1e300), np.zeros((groups, len(loadings)))
+    for a, b in combinations(range(groups), 2):
+        both = present[a] & present[b]
+        if both.any() and not design.confounded(Comparison("levels", design.levels[a], design.levels[b])):
+            distances[a, b] = distances[b, a] = np.median(np.abs(means[a, both] - means[b, both]))
+    for a, b in statistics.nearest_pairs(distances):
+        both, weights = present[a] & present[b], to_means[b] - to_means[a]
+        slopes = statistics.robust_slopes(loadings[:, both], (means[b] - means[a])[both], weights @ weights)
+        offsets[b] = offsets[a] + slopes
+    return offsets - design.sizes @ offsets / design.rows.size

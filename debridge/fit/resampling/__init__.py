@@ -1,0 +1,1 @@
+"""Fits to resampled or simulated data in which no gene differs."""

@@ -1,0 +1,1 @@
+"""What stands behind the front doors: the runner, the registry, and parts that doors share. Not public."""
