@@ -37,6 +37,12 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture(scope="session")
+def legacy():
+    """The `legacy` setting that gives the installed limma's default numbers."""
+    return bool(rscript('out <- data.frame(old = !"legacy" %in% names(formals(limma::eBayes)))')["old"][0])
+
+
+@pytest.fixture(scope="session")
 def shared():
     """The folder of real data and reference values that lies beside the checkout."""
     folder = Path(__file__).resolve().parents[2] / "shared"
