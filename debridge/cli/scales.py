@@ -132,10 +132,9 @@ def _log_cpm(adata: AnnData, job: Job, look: Look) -> str:
     genes, filtered = adata.n_vars, ""
     if job.min_count != 0:
         least: dict[str, Any] = {} if job.min_count is None else {"min_count": job.min_count}
-        strata = [name for name in (job.groupby, job.within) if name is not None]
-        pp.filter_genes(adata, strata, layer=job.layer, **least)
+        pp.filter_genes(adata, job.groupby, within=job.within, layer=job.layer, **least)
         filtered = f"Kept the {adata.n_vars:,} of {counted(genes, 'gene')} with enough counts to test. "
-    pp.log_cpm(adata, layer=job.layer)
+    pp.log_cpm(adata, within=job.within, layer=job.layer)
     return f"{filtered}Took log2 counts per million, with TMM normalisation."
 
 

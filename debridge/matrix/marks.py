@@ -13,18 +13,22 @@ from debridge.stats.arrays import FloatArray
 
 LOG_CPM_KEY = "log_cpm"
 LOG2_KEY = "log2"
+FILTER_KEY = "filter_genes"
+"""In ``uns``, the column of the strata; in ``layers``, which genes each sample's stratum kept."""
 LARGEST_LOG = 50.0
 """No logarithm of a measured amount, to base 2 or more, is above this."""
 
 
-def log_cpm_values(counts: FloatArray, sizes: FloatArray, mean_size: float, prior_count: float) -> FloatArray:
+def log_cpm_values(
+    counts: FloatArray, sizes: FloatArray, mean_sizes: FloatArray, prior_count: float
+) -> FloatArray:
     """log2 counts per million, with a prior count in proportion to each library's size.
 
-    Scaling the counts to the mean library first gives every zero exactly the same value.
+    Scaling the counts to the mean library of their stratum first gives all its zeros exactly the same value.
     """
-    values = counts * (mean_size / sizes)[:, None]
+    values = counts * (mean_sizes / sizes)[:, None]
     values += prior_count
-    values *= 1e6 / (mean_size + 2 * prior_count)
+    values *= (1e6 / (mean_sizes + 2 * prior_count))[:, None]
     return np.log2(values, out=values)
 
 
@@ -36,24 +40,38 @@ def holds_log_cpm(adata: AnnData) -> bool:
     data = Matrix.of(adata, None).data if adata.isbacked or adata.X is not None else None
     if data is None or sparse.issparse(data) or np.dtype(data.dtype).kind != "f":
         return False
-    if mark.get("layer") not in adata.layers or not {"lib_size", "norm_factor"} <= set(adata.obs.columns):
+    mean_sizes = _mean_sizes(adata)
+    checkable = mark.get("layer") in adata.layers and {"lib_size", "norm_factor"} <= set(adata.obs.columns)
+    if not checkable or mean_sizes is None:
         return True
-    size = np.asarray(adata.obs["lib_size"], float)[:1] * np.asarray(adata.obs["norm_factor"], float)[:1]
-    counts = probe(adata, str(mark["layer"]))[:1]
+    counts, values = probe(adata, str(mark["layer"])), probe(adata, None)
+    rows = slice(len(counts))
+    sizes = np.asarray(adata.obs["lib_size"], float)[rows] * np.asarray(adata.obs["norm_factor"], float)[rows]
     with np.errstate(invalid="ignore", divide="ignore"):
-        expected = log_cpm_values(counts, size, float(mark["mean_lib_size"]), float(mark["prior_count"]))
-    # Most, not all: a few genes may have been masked or shifted since.
-    return bool(np.mean(np.abs(probe(adata, None)[:1] - expected) < 1e-3) > 0.5)
+        expected = log_cpm_values(counts, sizes, mean_sizes[rows], float(mark["prior_count"]))
+    # Most, not all: a few genes may have been shifted since.
+    return 2 * np.count_nonzero(np.abs(values - expected) < 1e-3) >= np.count_nonzero(~np.isnan(values))
+
+
+def log_cpm_floors(adata: AnnData, layer: str | None) -> FloatArray | None:
+    """What `pp.log_cpm` made of a zero in each sample, plus room for rounding; None for any other matrix."""
+    if layer is not None or not holds_log_cpm(adata) or (mean_sizes := _mean_sizes(adata)) is None:
+        return None
+    zeros, prior_count = np.zeros((adata.n_obs, 1)), adata.uns[LOG_CPM_KEY]["prior_count"]
+    return log_cpm_values(zeros, mean_sizes, mean_sizes, prior_count)[:, 0] + 1e-5
 
 
 def log_cpm_floor(adata: AnnData, layer: str | None) -> float | None:
-    """What `pp.log_cpm` made of a count of zero, plus room for rounding; None for any other matrix."""
-    mark = adata.uns.get(LOG_CPM_KEY)
-    if layer is not None or not holds_log_cpm(adata) or "mean_lib_size" not in mark:
-        return None
-    return (
-        log_cpm_values(np.zeros((1, 1)), np.ones(1), mark["mean_lib_size"], mark["prior_count"]).item() + 1e-5
-    )
+    floors = log_cpm_floors(adata, layer)
+    return None if floors is None else float(floors.min())
+
+
+def _mean_sizes(adata: AnnData) -> FloatArray | None:
+    """For each sample, the mean library of those that it was normalised with."""
+    mark = adata.uns[LOG_CPM_KEY]
+    if "mean_lib_size" in mark:
+        return np.full(adata.n_obs, float(mark["mean_lib_size"]))
+    return np.asarray(adata.obs["mean_lib_size"], float) if "mean_lib_size" in adata.obs.columns else None
 
 
 def log_base(adata: AnnData, layer: str | None) -> float:

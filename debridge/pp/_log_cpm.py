@@ -8,9 +8,9 @@ import numpy as np
 from anndata import AnnData
 
 from debridge.errors import InputError, check_choice, check_number, counted, listing, quoted
-from debridge.matrix.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm, log_cpm_values
+from debridge.matrix.marks import FILTER_KEY, LOG2_KEY, LOG_CPM_KEY, holds_log_cpm, log_cpm_values
 from debridge.pp.counts import read_counts
-from debridge.pp.editing import check_adata, check_free_layer, target
+from debridge.pp.editing import check_adata, check_free_layer, read_values, strata, target
 from debridge.pp.ranks import mid_ranks
 from debridge.stats.arrays import BoolArray, FloatArray
 
@@ -21,6 +21,7 @@ _ABUNDANCE_TRIM = 0.05
 def log_cpm(
     adata: AnnData,
     *,
+    within: str | None = None,
     layer: str | None = None,
     normalization: Literal["tmm", "none"] = "tmm",
     prior_count: float = 2.0,
@@ -32,6 +33,9 @@ def log_cpm(
 
     Parameters
     ----------
+    within
+        A column, such as the cell type, whose levels are each normalised by themselves. By default the one that
+        `filter_genes` was given. A gene is missing in the strata that filtered it out.
     layer
         The layer that holds the counts, if X does not. Estimated counts may be fractional.
     normalization
@@ -42,15 +46,15 @@ def log_cpm(
     Returns
     -------
     A copy if `copy`, otherwise None. Writes X (dense), ``obs["lib_size"]``, ``obs["norm_factor"]`` and
-    ``uns["log_cpm"]``. Counts that were in X move to ``layers["counts"]``.
+    ``uns["log_cpm"]``; with strata also ``obs["mean_lib_size"]``. Counts that were in X move to ``layers["counts"]``.
     """
     check_adata("log_cpm", adata)
     check_choice("normalization", normalization, ("tmm", "none"))
     prior_count = check_number("prior_count", prior_count)
     if layer is None and holds_log_cpm(adata):
-        kept = adata.uns[LOG_CPM_KEY].get("layer", "counts")
+        source = adata.uns[LOG_CPM_KEY].get("layer", "counts")
         raise InputError(
-            f"X already holds the output of log_cpm. To compute it anew from the counts, give layer={quoted(kept)}."
+            f"X already holds the output of log_cpm. To compute it anew from the counts, give layer={quoted(source)}."
         )
     counts = read_counts("log_cpm", adata, layer)
     totals = counts.sum(axis=1)
@@ -61,9 +65,22 @@ def log_cpm(
         )
     if layer is None:
         check_free_layer(adata, "counts", counts)
-    factors = _tmm_factors(counts, totals) if normalization == "tmm" else np.ones(adata.n_obs)
-    mean_size = float(np.mean(totals * factors))
-    values = log_cpm_values(counts, totals * factors, mean_size, prior_count)
+    kept = None
+    if FILTER_KEY in adata.layers and FILTER_KEY in adata.uns:
+        kept = read_values("log_cpm", adata, FILTER_KEY) > 0
+        within = adata.uns[FILTER_KEY]["within"] if within is None else within
+        counts *= kept
+    used = counts.any(axis=1)
+    totals[used] = counts.sum(axis=1)[used]
+    factors, mean_sizes = np.ones(adata.n_obs), totals.copy()
+    for _, members in strata(adata.obs, within):
+        rows = np.arange(adata.n_obs)[members][used[members]]
+        if rows.size:
+            factors[rows] = _tmm_factors(counts[rows], totals[rows]) if normalization == "tmm" else 1
+            mean_sizes[rows] = np.mean(totals[rows] * factors[rows])
+    values = log_cpm_values(counts, totals * factors, mean_sizes, prior_count)
+    if kept is not None:
+        values[~(kept & used[:, None])] = np.nan
 
     adata = target(adata, copy)
     if layer is None:
@@ -71,12 +88,15 @@ def log_cpm(
     adata.X = values
     adata.obs["lib_size"], adata.obs["norm_factor"] = totals, factors
     adata.uns.pop(LOG2_KEY, None)
-    adata.uns[LOG_CPM_KEY] = {
+    mark = {
         "layer": "counts" if layer is None else layer,
         "normalization": normalization,
         "prior_count": prior_count,
-        "mean_lib_size": mean_size,
     }
+    if within is None:
+        adata.uns[LOG_CPM_KEY] = mark | {"mean_lib_size": float(mean_sizes[0])}
+    else:
+        adata.uns[LOG_CPM_KEY], adata.obs["mean_lib_size"] = mark | {"within": within}, mean_sizes
     return adata if copy else None
 
 

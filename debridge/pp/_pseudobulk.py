@@ -19,6 +19,8 @@ from debridge.pp.editing import check_adata, combinations
 from debridge.pp.sums import sum_rows
 from debridge.stats.arrays import IntArray
 
+_FEWEST_CELLS = 30
+
 
 def pseudobulk(
     adata: AnnData,
@@ -26,9 +28,11 @@ def pseudobulk(
     by: str | Sequence[str] | None = None,
     *,
     layer: str | None = None,
-    min_cells: int = 10,
+    min_cells: int | None = None,
 ) -> AnnData:
     """Sum the counts of each sample's cells, in one pass over a matrix in memory, in a file or in Dask.
+
+    It also sums the lanes or technical replicates of bulk counts.
 
     Parameters
     ----------
@@ -40,7 +44,8 @@ def pseudobulk(
     layer
         The layer that holds the counts, if X does not.
     min_cells
-        Sums of fewer cells, and sums without any count, are dropped with a warning.
+        Sums of fewer cells, and sums without any count, are dropped with a warning. By default 10 for cells, and
+        1 for the lanes of bulk samples.
 
     Returns
     -------
@@ -48,13 +53,15 @@ def pseudobulk(
     within each sum. ``var`` is copied, without results that were computed on the cells.
     """
     check_adata("pseudobulk", adata)
-    min_cells = check_count("min_cells", min_cells)
     if not as_tuple(sample):
         raise InputError("Give sample, the obs column that says which sample each cell came from.")
     names = tuple(dict.fromkeys((*as_tuple(sample), *as_tuple(by))))
     matrix, obs = Matrix.of(adata, layer), _loaded(adata.obs)
     codes = combinations(obs, names)
     cells = np.bincount(codes + 1)[1:]
+    if min_cells is None:
+        min_cells = 1 if are_lanes(matrix, cells.max(initial=0)) else 10
+    min_cells = check_count("min_cells", min_cells)
     if cells.max(initial=0) < min_cells:
         raise InputError(
             f"No sum over {listing(names)} would have min_cells={min_cells} cells; the largest has "
@@ -84,6 +91,15 @@ def pseudobulk(
     results = [name for key in store.stored_keys(adata) for name in store.columns_of(adata, key)]
     var = _loaded(adata.var).drop(columns=results, errors="ignore")
     return AnnData(sums if filled.all() else sums[filled], obs=table, var=var)
+
+
+def are_lanes(matrix: Matrix, largest_sum: int) -> bool:
+    """Whether the rows are runs of bulk libraries. Cells come in dozens to a sample, or are mostly zero."""
+    if not 1 < largest_sum < _FEWEST_CELLS:
+        return False
+    rows = np.unique(np.linspace(0, matrix.shape[0] - 1, 40).astype(int))
+    seen = matrix.dense(rows, np.arange(matrix.shape[1])) != 0
+    return 2 * np.count_nonzero(seen) >= rows.size * np.count_nonzero(seen.any(axis=0))
 
 
 def _loaded(frame: Any) -> pd.DataFrame:

@@ -70,3 +70,13 @@ def combinations(obs: pd.DataFrame, names: tuple[Any, ...]) -> IntArray:
         used = np.sort(pd.unique(joint))
         codes = pd.Index(used[used >= 0]).get_indexer(joint)
     return codes
+
+
+def strata(obs: pd.DataFrame, within: Any) -> list[tuple[Any, IntArray | slice]]:
+    """Each level of `within` with its rows. The samples without a label, or else all, come under None."""
+    if within is None:
+        return [(None, slice(None))]
+    codes, levels = factorize(column(obs, within))
+    if not levels:
+        raise InputError(f"obs[{quoted(within)}], given as within, has no labels.")
+    return [([*levels, None][code], np.flatnonzero(codes == code)) for code in np.unique(codes)]
