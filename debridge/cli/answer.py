@@ -12,7 +12,7 @@ from debridge import get, store
 from debridge.cli.console import Screen
 from debridge.cli.writers import annotation_columns
 from debridge.errors import counted
-from debridge.io import vocabulary
+from debridge.io.names import vocabulary
 from debridge.tl.support import registry
 
 _TOP_GENES, _MOST_TABLES = 10, 6

@@ -9,8 +9,8 @@ from anndata import AnnData
 from debridge.cli.console import Screen
 from debridge.cli.job import Job, split
 from debridge.errors import InputError, listing, quoted
-from debridge.io import vocabulary
-from debridge.io.ids import unique
+from debridge.io.names import vocabulary
+from debridge.io.names.ids import unique
 from debridge.tl.support import registry
 from debridge.tl.support.given import var_numbers
 

@@ -13,7 +13,7 @@ from debridge.cli import answer, folder, given, methods, samples, scales, writer
 from debridge.cli.console import Screen, in_flags
 from debridge.cli.job import Job
 from debridge.errors import DesignError, InputError, counted, listing, quoted
-from debridge.io.source import Source
+from debridge.io.text.source import Source
 
 _DEMO_MARK = "debridge_demo"
 

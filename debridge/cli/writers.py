@@ -17,7 +17,7 @@ from anndata.io import write_elem
 
 from debridge import get, store
 from debridge.errors import listing, warn
-from debridge.io.ids import unique
+from debridge.io.names.ids import unique
 from debridge.progress import progress_bar
 
 _FORMULA = re.compile(r"\s*(?:=.|[+@-].*[\w(\"])", re.S)

@@ -11,18 +11,13 @@ from anndata import AnnData
 
 from debridge.design.lookup import as_tuple
 from debridge.errors import InputError
-from debridge.io import feature_counts, gct, geo, ids, labels, matrix, stores, xlsx
-from debridge.io.delimited import Text
-from debridge.io.options import TABLE, Options
-from debridge.io.sample_sheet import SampleSheet, join, read_sample_sheet
-from debridge.io.source import Source
-from debridge.io.table import read_table
-
-_DECLARED = (
-    (gct.is_gct, gct.read_gct, "a GCT file"),
-    (geo.is_soft, geo.read_soft, "a GEO SOFT file"),
-    (geo.is_series_matrix, geo.read_series_matrix, "a GEO series matrix"),
-)
+from debridge.io.formats.record import File
+from debridge.io.formats.registry import FORMATS
+from debridge.io.names import ids
+from debridge.io.options import Options
+from debridge.io.samples.sheet import join, read_sample_sheet
+from debridge.io.tables import labels
+from debridge.io.text.source import Source
 
 
 def read(
@@ -93,45 +88,18 @@ def read(
             "A bare table has no samples, so bare=True goes with none of samples, genes_in and annotation."
         )
     sheet = None if samples is None else read_sample_sheet(samples, options, source)
-    adata = _read(source, options, sheet)
+    adata = _read(File(source, options, sheet))
+    if sheet is not None:
+        join(adata, sheet)
     labels.point_out_lookalikes(adata.obs)
     ids.point_out_dates(adata.var)
     ids.make_genes_unique(adata)
     return adata
 
 
-def _read(source: Source, options: Options, sheet: SampleSheet | None) -> AnnData:
-    def allow(kind: str, *usable: str) -> None:
-        options.refuse_others(usable, f"{source.name}, {kind}", sheet is not None)
-
-    if source.kind == "xlsx":
-        allow("a workbook", *TABLE, "worksheet")
-        return _from_text(xlsx.matrix_worksheet(source, options), options, sheet)
-    if source.kind == "r":
-        from debridge import r
-
-        allow("a file of R", "name")
-        adata = r.read_rds(source.path, name=options.name)
-    elif source.kind == "text":
-        data = source.text(options.encoding)
-        for recognises, reader, kind in _DECLARED:
-            if recognises(data):
-                allow(kind, "decimal", "missing", "encoding")
-                adata = reader(source.name, data, options)
-                break
-        else:
-            allow("a text table", *TABLE, "separator", "encoding")
-            return _from_text(Text.of(source.name, data, options.separator), options, sheet)
-    else:
-        allow("a stored AnnData", "backed")
-        adata = stores.read_store(source, options.backed)
-    if sheet is not None:
-        join(adata, sheet)
-    return adata
-
-
-def _from_text(text: Text, options: Options, sheet: SampleSheet | None) -> AnnData:
-    table = read_table(text, options)
-    if sheet is None and feature_counts.is_feature_counts(table, options):
-        return feature_counts.read_feature_counts(table)
-    return matrix.from_table(table, options, sheet)
+def _read(file: File) -> AnnData:
+    form = next(form for form in FORMATS if form.recognises(file))
+    foreign = ("separator", "encoding") if file.source.kind == "xlsx" else ("worksheet",)
+    usable = tuple(name for name in form.options if name not in foreign)
+    file.options.refuse_others(usable, f"{file.name}, {form.title}", file.sheet is not None)
+    return form.read(file)

@@ -9,7 +9,9 @@ from debridge.errors import InputError, check_choice, check_count, listing, quot
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
-TABLE = ("genes_in", "id_column", "annotation", "bare", "header_row", "decimal", "missing")
+NOTATION = ("decimal", "missing", "encoding")
+CELLS = (*NOTATION, "separator", "worksheet", "header_row")
+LAYOUT = ("genes_in", "id_column", "annotation", "bare")
 _SAMPLE_SHEET = ("sample_column", "samples_worksheet", "encoding")
 
 

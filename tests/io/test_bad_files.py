@@ -18,9 +18,9 @@ from numpy.testing import assert_array_equal
 import debridge as db
 from debridge import InputError
 from debridge.io import limits
-from tests.io.test_formats import FEATURE_COUNTS, GCT2, GCT3, ROWS, SERIES, SOFT, workbook
-from tests.io.test_sample_sheet import SHEET, matrix
-from tests.io.test_text import CLEAN, zipped
+from tests.io.formats.test_matrices import FEATURE_COUNTS, GCT2, GCT3, ROWS, SERIES, SOFT, workbook
+from tests.io.samples.test_sheet import SHEET, matrix
+from tests.io.text.test_text import CLEAN, zipped
 
 EXAMPLES = settings(max_examples=150)
 WORDS = [

@@ -11,10 +11,11 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge.errors import InputError, counted, listing, quoted, warn
-from debridge.io import columns, labels, vocabulary
-from debridge.io.ids import make_unique
-from debridge.io.parsing import as_slice
-from debridge.io.table import Table
+from debridge.io.names import vocabulary
+from debridge.io.names.ids import make_unique
+from debridge.io.tables import columns, labels
+from debridge.io.tables.parsing import as_slice
+from debridge.io.tables.table import Table
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
 _TALLY = re.compile(

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from debridge.errors import InputError, counted, listing, quoted, warn
-from debridge.io import limits, vocabulary
-from debridge.io.delimited import CELL, Text, cells, is_comment
-from debridge.io.header import Header, find_header
-from debridge.io.numbers import Notation, find_notation, is_missing, looks_numeric
+from debridge.io import limits
+from debridge.io.names import vocabulary
 from debridge.io.options import Options
-from debridge.io.parsing import parse
+from debridge.io.tables.header import Header, find_header
+from debridge.io.tables.parsing import parse
+from debridge.io.text.delimited import CELL, Text, cells, is_comment
+from debridge.io.text.numbers import Notation, find_notation, is_missing, looks_numeric
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
 _SAMPLED_CELLS = 10_000

@@ -10,11 +10,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from debridge.errors import InputError, listing, quoted, warn
-from debridge.io import decoding, limits
-from debridge.io.delimited import Text
-from debridge.io.numbers import is_ambiguous
+from debridge.io import limits
 from debridge.io.options import Options
-from debridge.io.source import Source, reading
+from debridge.io.text import decoding
+from debridge.io.text.delimited import Text
+from debridge.io.text.numbers import is_ambiguous
+from debridge.io.text.source import Source, reading
 
 _FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,200}+(?<!/)>""")
 _STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,30})""")

@@ -11,13 +11,14 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge.errors import InputError, counted, listing, quoted, warn
-from debridge.io import labels, vocabulary
-from debridge.io.delimited import Text
-from debridge.io.ids import unique
-from debridge.io.matching import Match, match
+from debridge.io.names import vocabulary
+from debridge.io.names.ids import unique
+from debridge.io.names.matching import Match, match
 from debridge.io.options import Options
-from debridge.io.sheet_file import sheet_columns, sheet_text
-from debridge.io.source import Source
+from debridge.io.samples.sheet_file import sheet_columns, sheet_text
+from debridge.io.tables import labels
+from debridge.io.text.delimited import Text
+from debridge.io.text.source import Source
 
 
 @dataclass(frozen=True)

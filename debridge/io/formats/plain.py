@@ -5,16 +5,19 @@ from __future__ import annotations
 from anndata import AnnData
 
 from debridge.errors import InputError, counted, listing, quoted, warn
-from debridge.io import columns, vocabulary
-from debridge.io.assembly import assemble
-from debridge.io.options import Options
-from debridge.io.sample_sheet import SampleSheet, join
-from debridge.io.table import Table
+from debridge.io.formats.record import File, Format
+from debridge.io.names import vocabulary
+from debridge.io.options import CELLS, LAYOUT, Options
+from debridge.io.samples.sheet import SampleSheet
+from debridge.io.tables import columns
+from debridge.io.tables.assembly import assemble
+from debridge.io.tables.table import Table
 
 _MANY_GENES = 200
 
 
-def from_table(table: Table, options: Options, sheet: SampleSheet | None) -> AnnData:
+def _read(file: File) -> AnnData:
+    table, options, sheet = file.table, file.options, file.sheet
     used = columns.used_columns(table)
     if not used:
         raise InputError(f"{table.text.name} has no values.")
@@ -64,10 +67,7 @@ def from_table(table: Table, options: Options, sheet: SampleSheet | None) -> Ann
         candidates = [at for at in (ids, *annotation) if at is not None and at in table.strings]
         ids = max(candidates, key=lambda at: sheet.best(list(table.strings[at]))[1].count, default=None)
         annotation = sorted(set(used) - set(measured) - {ids})
-    adata = assemble(table, ids, annotation, measured, in_rows)
-    if sheet is not None:
-        join(adata, sheet)
-    return adata
+    return assemble(table, ids, annotation, measured, in_rows)
 
 
 def _bare(table: Table, ids: int | None, rest: list[int], numeric: list[int]) -> AnnData:
@@ -139,3 +139,6 @@ def _in_sheet(table: Table, free: list[int], numeric: list[int], sheet: SampleSh
             f"{listing(absent, 20)}. If they are samples, add them to the sheet."
         )
     return measured
+
+
+TABLE = Format("a table", lambda file: True, _read, (*CELLS, *LAYOUT))

@@ -10,10 +10,12 @@ from anndata import AnnData
 from anndata.io import read_elem, sparse_dataset
 
 from debridge.errors import InputError
-from debridge.io.source import Source
+from debridge.io.formats.record import File, Format
+from debridge.io.text.source import Source
 
 
-def read_store(source: Source, backed: bool) -> AnnData:
+def _read(file: File) -> AnnData:
+    source, backed = file.source, file.options.backed
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "(Variable|Observation) names are not unique")
@@ -65,3 +67,6 @@ def _annotation_and_layers(group: Any) -> dict[str, Any]:
 
 def _on_disk(element: Any) -> Any:
     return element if hasattr(element, "shape") else sparse_dataset(element)
+
+
+STORE = Format("a stored AnnData", lambda file: file.source.kind in ("h5ad", "zarr"), _read, ("backed",))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from debridge.io.delimited import CELL
-from debridge.io.numbers import Notation
+from debridge.io.text.delimited import CELL
+from debridge.io.text.numbers import Notation
 from debridge.progress import progress_bar
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from debridge.errors import InputError, listing, quoted, warn
-from debridge.io import vocabulary
-from debridge.io.ids import unique
-from debridge.io.matching import folded
-from debridge.io.numbers import MISSING_LABELS, find_notation, looks_numeric
+from debridge.io.names import vocabulary
+from debridge.io.names.ids import unique
+from debridge.io.names.matching import folded
+from debridge.io.text.numbers import MISSING_LABELS, find_notation, looks_numeric
 
 _MISSING = frozenset(word.lower() for word in MISSING_LABELS)
 _MOST_GROUPS = 200

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from debridge.errors import InputError, listing, quoted, warn
-from debridge.io import limits, vocabulary, xlsx
-from debridge.io.delimited import Text, cells, usual_width
+from debridge.io import limits
+from debridge.io.names import vocabulary
 from debridge.io.options import Options
-from debridge.io.source import Source
+from debridge.io.text import xlsx
+from debridge.io.text.delimited import Text, cells, usual_width
+from debridge.io.text.source import Source
 
 _MOST_COLUMNS = 2000
 

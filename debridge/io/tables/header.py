@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from debridge.errors import InputError, quoted, warn
-from debridge.io import vocabulary
-from debridge.io.delimited import Text, cells, is_comment, usual_width
-from debridge.io.numbers import is_missing, looks_numeric
+from debridge.io.names import vocabulary
+from debridge.io.text.delimited import Text, cells, is_comment, usual_width
+from debridge.io.text.numbers import is_missing, looks_numeric
 
 _HEAD_ROWS, _HEAD_CELLS, _JUDGED_COLUMNS = 300, 30_000, 200
 

@@ -12,7 +12,7 @@ from itertools import islice
 
 from debridge.errors import InputError
 from debridge.io import limits
-from debridge.io.numbers import looks_numeric
+from debridge.io.text.numbers import looks_numeric
 
 CELL = b"\x1f"
 """Separates the cells of a record. Decoding leaves no control character, so no cell holds one."""

@@ -8,19 +8,17 @@ from dataclasses import replace
 from anndata import AnnData
 
 from debridge.errors import InputError
-from debridge.io.assembly import assemble
-from debridge.io.delimited import Text
-from debridge.io.options import Options
-from debridge.io.table import read_table
+from debridge.io.formats.record import File, Format
+from debridge.io.options import NOTATION
+from debridge.io.tables.assembly import assemble
+from debridge.io.tables.table import read_table
+from debridge.io.text.delimited import Text
 
 _VERSION = re.compile(rb'\s{0,100}"?#1\.([23])"?[\t,; ]*\n')
 
 
-def is_gct(data: bytes) -> bool:
-    return _VERSION.match(data) is not None
-
-
-def read_gct(name: str, data: bytes, options: Options) -> AnnData:
+def _read(file: File) -> AnnData:
+    name, data, options = file.name, file.data, file.options
     text = Text.of(name, data)
     records = text.records()
     version, (line, record), (header_row, _) = (next(records, (0, b"")) for _ in range(3))
@@ -44,3 +42,6 @@ def read_gct(name: str, data: bytes, options: Options) -> AnnData:
     if last.strip() and last.count(text.separator.encode()) < len(table.names) - 1:
         raise InputError(f"{name} is cut short: its last line is not complete. Download or save it again.")
     return assemble(table, 0, range(1, 1 + about_genes), list(range(1 + about_genes, len(table.names))))
+
+
+GCT = Format("a GCT file", lambda file: _VERSION.match(file.data) is not None, _read, NOTATION)

@@ -271,7 +271,7 @@ def test_a_long_table_is_refused(read):
 
 
 def test_text_that_first_comes_in_a_later_block_is_found(read, monkeypatch):
-    monkeypatch.setattr("debridge.io.parsing._BLOCK_CELLS", 3000)
+    monkeypatch.setattr("debridge.io.tables.parsing._BLOCK_CELLS", 3000)
     rows = [f"g{n},{n}.5,{n}.25\n" for n in range(9000)]
     rows[8001] = "late,1.5,low\n"
     with pytest.raises(InputError, match=r"'low'.* line 8,003"):

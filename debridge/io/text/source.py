@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import IO, Any, Literal
 
 from debridge.errors import InputError, listing, quoted
-from debridge.io import decoding, limits
+from debridge.io import limits
+from debridge.io.text import decoding
 
 Kind = Literal["text", "xlsx", "h5ad", "zarr", "r"]
 

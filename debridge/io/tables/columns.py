@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from debridge.errors import listing, quoted, warn
-from debridge.io import vocabulary
-from debridge.io.numbers import looks_numeric
-from debridge.io.table import Table
+from debridge.io.names import vocabulary
+from debridge.io.tables.table import Table
+from debridge.io.text.numbers import looks_numeric
 from debridge.stats.arrays import BoolArray, FloatArray
 
 _JUDGED_ROWS, _JUDGED_CELLS = 2000, 200_000

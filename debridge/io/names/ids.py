@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge.errors import counted, listing, warn
-from debridge.io import vocabulary
+from debridge.io.names import vocabulary
 
 _MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz])"
 _DATE = re.compile(

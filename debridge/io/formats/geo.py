@@ -10,11 +10,13 @@ import numpy as np
 from anndata import AnnData
 
 from debridge.errors import InputError, listing, quoted
-from debridge.io import labels, limits
-from debridge.io.assembly import assemble
-from debridge.io.delimited import Text, cells
-from debridge.io.options import Options
-from debridge.io.table import Table, read_table
+from debridge.io import limits
+from debridge.io.formats.record import File, Format
+from debridge.io.options import NOTATION, Options
+from debridge.io.tables import labels
+from debridge.io.tables.assembly import assemble
+from debridge.io.tables.table import Table, read_table
+from debridge.io.text.delimited import Text, cells
 
 _SERIES = re.compile(rb'^"?!(Series_|Sample_|series_matrix_table_begin)', re.M)
 _SOFT = re.compile(rb'^"?\^(DATABASE|DATASET|SERIES|PLATFORM|SAMPLE|Annotation)\b', re.M)
@@ -23,15 +25,16 @@ _ALWAYS_KEPT = ("title", "source_name")
 _MOST_FIELDS = 2000
 
 
-def is_soft(data: bytes) -> bool:
-    return _SOFT.search(data, 0, _START) is not None
+def _is_soft(file: File) -> bool:
+    return _SOFT.search(file.data, 0, _START) is not None
 
 
-def is_series_matrix(data: bytes) -> bool:
-    return _SERIES.search(data, 0, _START) is not None
+def _is_series_matrix(file: File) -> bool:
+    return _SERIES.search(file.data, 0, _START) is not None
 
 
-def read_series_matrix(name: str, data: bytes, options: Options) -> AnnData:
+def _read_series_matrix(file: File) -> AnnData:
+    name, data, options = file.name, file.data, file.options
     about, body = _split(name, data, "series_matrix_table")
     fields = [cells(record) for _, record in replace(body, data=about, first_line=1).records()]
     records = body.records()
@@ -52,7 +55,8 @@ def read_series_matrix(name: str, data: bytes, options: Options) -> AnnData:
     return adata
 
 
-def read_soft(name: str, data: bytes, options: Options) -> AnnData:
+def _read_soft(file: File) -> AnnData:
+    name, data, options = file.name, file.data, file.options
     if not re.search(rb'^"?\^DATASET', data[: 16 * _START], re.M):
         raise InputError(
             f"{name} is a SOFT file of a series, platform or sample, not of a DataSet (GDS). For a series, download "
@@ -135,3 +139,7 @@ def _annotate(adata: AnnData, name: str, described: dict[str, dict[str, str]], s
         for field, values in described.items()
     ]
     adata.obs = labels.frame(columns, adata.obs_names)
+
+
+SOFT = Format("a GEO SOFT file", _is_soft, _read_soft, NOTATION)
+SERIES_MATRIX = Format("a GEO series matrix", _is_series_matrix, _read_series_matrix, NOTATION)

@@ -1,0 +1,1 @@
+"""What names say, and which of them mean the same: of columns, genes and samples."""

@@ -1,0 +1,1 @@
+"""The sample sheet, and pairing its rows with the samples."""
