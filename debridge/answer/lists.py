@@ -11,8 +11,7 @@ from anndata import AnnData
 
 from debridge import store
 from debridge.design.groups import Comparison
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError, counted
+from debridge.errors import InputError, as_tuple, counted
 from debridge.stats.arrays import IntArray
 from debridge.tl.support import registry
 

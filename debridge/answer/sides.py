@@ -12,8 +12,8 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge import store
-from debridge.design.lookup import as_tuple, column, factorize
-from debridge.errors import InputError, quoted
+from debridge.design.lookup import column, factorize
+from debridge.errors import InputError, as_tuple, quoted
 from debridge.matrix.access import Matrix
 from debridge.matrix.moments_pass import summarise
 from debridge.stats.arrays import FloatArray, IntArray

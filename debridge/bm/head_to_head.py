@@ -15,12 +15,11 @@ from debridge.bm import scoring
 from debridge.bm.methods import Methods, Run, entries, run_method
 from debridge.design.groups import read_grouping
 from debridge.design.lookup import column
-from debridge.design.question import Question
+from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import InputError, check_count, check_number, listing, silenced
 from debridge.matrix.access import Matrix
 from debridge.progress import progress_bar
 from debridge.stats.arrays import BoolArray, Seed
-from debridge.tl.support.call import DESIGN_ARGUMENTS
 
 _SHOWN = ("selected", "sensitivity", "fdr", "true_in_top", "seconds", "error_rate")
 
@@ -117,25 +116,20 @@ def compare(
 
 def check_design(adata: AnnData, arguments: dict[str, Any]) -> None:
     """Raise once for a mistake that would make every method fail."""
-    allowed = {*DESIGN_ARGUMENTS, "alpha", "rng"}
+    allowed = {*ARGUMENTS, "alpha", "rng"}
     unknown = [name for name in arguments if name not in allowed]
     if unknown:
         raise InputError(
             f"{listing(unknown)} cannot be given to all methods. Give a method's own options as (name, options)."
         )
     question = Question.from_arguments(arguments)
-    if (
-        question.groupby is None
-        and not question.one_sample
-        and adata.uns.get("simulation", {}).get("design") == {}
-    ):
+    if not question.compares and adata.uns.get("simulation", {}).get("design") == {}:
         return
     with silenced():
         read_grouping(adata.obs, question)
     Matrix.of(adata, question.layer)
-    for name in (*question.covariates, question.within, question.individual):
-        if name is not None:
-            column(adata.obs, name)
+    for name in question.columns():
+        column(adata.obs, name)
 
 
 def _summary(label: str, run: Run, is_de: BoolArray | None, top: int) -> list[dict[str, Any]]:

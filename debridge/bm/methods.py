@@ -16,12 +16,19 @@ from anndata import AnnData
 from debridge import store
 from debridge.bm.scoring import flags
 from debridge.design.groups import GIVEN, Comparison, read_grouping
-from debridge.design.lookup import as_tuple
-from debridge.design.question import Question
-from debridge.errors import DebridgeError, DesignError, InputError, MissingDependencyError, listing, silenced
+from debridge.design.question import ARGUMENTS, Question
+from debridge.errors import (
+    DebridgeError,
+    DesignError,
+    InputError,
+    MissingDependencyError,
+    as_tuple,
+    listing,
+    silenced,
+)
 from debridge.stats.multiple import benjamini_hochberg
 from debridge.tl.support import registry
-from debridge.tl.support.call import error_rate_in_words, is_given
+from debridge.tl.support.call import error_rate_in_words
 
 MethodLike: TypeAlias = str | Callable[..., Any] | tuple[str | Callable[..., Any], Mapping[str, Any]]
 Methods: TypeAlias = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
@@ -126,7 +133,12 @@ def _is_pair(item: Any) -> bool:
 
 def _keywords(entry: Entry, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments that the method takes. One that it lacks and that shapes the question is refused."""
-    given = {name: value for name, value in arguments.items() if is_given(name, value)}
+    question = Question.from_arguments(arguments)
+    given = {
+        name: value
+        for name, value in arguments.items()
+        if (question.gives(name) if name in ARGUMENTS else value is not None)
+    }
     takes: Callable[[str], bool]
     if isinstance(entry.method, str):
         takes, optional = registry.lookup(entry.method).accepts, _OPTIONAL
@@ -209,7 +221,7 @@ def _in_gene_order(table: pd.DataFrame, genes: pd.Index) -> pd.DataFrame:
 
 def _only_comparison(adata: AnnData, arguments: Mapping[str, Any]) -> Comparison:
     question = Question.from_arguments(arguments)
-    if question.groupby is None and not question.one_sample:
+    if not question.compares:
         return GIVEN
     comparisons = read_grouping(adata.obs, question).comparisons
     if len(comparisons) > 1 or question.within is not None:

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError, check_count, check_number, counted, quoted
+from debridge.errors import InputError, as_tuple, check_count, check_number, counted, quoted
 from debridge.matrix.access import Matrix, matrix_name
 from debridge.matrix.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
 from debridge.stats.arrays import FloatArray, Seed, generator

@@ -1,7 +1,9 @@
 """The commands and their flags. The work is imported inside each command, so that --help is quick."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from enum import StrEnum
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +11,8 @@ import typer
 
 from debridge._version import __version__
 from debridge.cli.console import session
-from debridge.cli.job import Job, split
+from debridge.cli.job import Job, flag, read_question, split
+from debridge.design.question import ARGUMENTS
 
 app = typer.Typer(
     help="Find differentially expressed genes with five Bayesian methods, beside limma, SAM and qvalue.",
@@ -41,7 +44,8 @@ def _panel(title: str) -> Any:
     return option
 
 
-_design, _methods, _values = _panel("The comparison"), _panel("Methods"), _panel("Preparing the values")
+_COMPARISON = "The comparison"
+_design, _methods, _values = _panel(_COMPARISON), _panel("Methods"), _panel("Preparing the values")
 _given, _file, _output = (
     _panel("P-values or statistics"),
     _panel("Reading, if a message asks"),
@@ -66,7 +70,34 @@ def _main(
     pass
 
 
+def _with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each argument of the question, in place of its ``**shared``."""
+    types: dict[str, Any] = {
+        "one": Text,
+        "list": Names,
+        "repeated": Names,
+        "switch": bool,
+        "toggle": bool | None,
+    }
+    shared = []
+    for name, argument in ARGUMENTS.items():
+        about, switch = argument.flag, argument.flag.form == "switch"
+        option = _panel(about.panel)(about.help, about.metavar, *[flag(name)] * switch)
+        hint = Annotated[types[about.form], option]  # type: ignore[valid-type,name-defined]
+        shared.append(
+            Parameter(name, Parameter.KEYWORD_ONLY, default=False if switch else None, annotation=hint)
+        )
+    matrix, samples, *own, _ = signature(command).parameters.values()
+    # The order of the flags is that of the panels in --help.
+    first = [entry for entry in shared if ARGUMENTS[entry.name].flag.panel == _COMPARISON]
+    parameters = [matrix, samples, *first, *own, *(entry for entry in shared if entry not in first)]
+    command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {entry.name: entry.annotation for entry in parameters}
+    return command
+
+
 @app.command(no_args_is_help=True)
+@_with_shared_flags
 def run(
     matrix: Annotated[
         Path,
@@ -78,17 +109,9 @@ def run(
     samples: Annotated[
         Path | None, _design("A table with a row for each sample, matched by name.", "SHEET")
     ] = None,
-    groupby: Annotated[Text, _design("The column that holds the groups.", "COL")] = None,
-    reference: Annotated[Text, _design("The group to compare with, or rest, or pairs.", "LEVEL")] = None,
-    one_sample: Annotated[bool, _design("Test log ratios against zero.", None, "--one-sample")] = False,
-    groups: Annotated[Names, _design("Report only these groups.", "A,B")] = None,
-    covariates: Annotated[Names, _design("Columns to adjust for, such as batch or age.", "COL,COL")] = None,
     categorical: Annotated[
         Names, _design("Columns whose numbers are labels, not amounts.", "COL,COL")
     ] = None,
-    individual: Annotated[Text, _design("The column that pairs the samples, such as patient.", "COL")] = None,
-    hidden_factors: Annotated[Text, _design("Adjust for unrecorded batches: a count, or auto.", "N")] = None,
-    within: Annotated[Text, _design("Compare inside each level of this column.", "COL")] = None,
     out: Annotated[Path, _output("The folder for the results.", "DIR")],
     overwrite: Annotated[
         bool, _output("Replace earlier results in that folder.", None, "--overwrite")
@@ -103,7 +126,6 @@ def run(
     alpha: Annotated[
         float | None, _methods("The level of each method's error rate: 0.05 by default.", "P")
     ] = None,
-    trend: Annotated[bool | None, _methods("Let variance follow the mean. By default on for counts.")] = None,
     option: Annotated[
         Names, _methods("A method's own option, such as bam.rule=fdrmix.", "M.NAME=VALUE")
     ] = None,
@@ -111,7 +133,6 @@ def run(
     validate: Annotated[
         bool, _methods("Measure error rates and power on this data.", None, "--validate")
     ] = False,
-    layer: Annotated[Text, _values("Start from this layer of an AnnData.", "NAME")] = None,
     transform: Annotated[
         Transform,
         _values("auto (the default), none, log-cpm (counts), log2 (intensities) or log1p (cells).", "HOW"),
@@ -147,13 +168,16 @@ def run(
     worksheet: Annotated[Text, _file("The worksheet of the matrix.", "NAME")] = None,
     samples_worksheet: Annotated[Text, _file("The worksheet of the sample sheet.", "NAME")] = None,
     name: Annotated[Text, _file("The object to take from an .RData file.", "OBJECT", "--name")] = None,
+    **shared: Any,
 ) -> None:
     """Analyse a file, print the answer, and write the tables and a report."""
     given: dict[str, Any] = {
         key: str(value) if isinstance(value, StrEnum) else value for key, value in locals().items()
     }
     given = {
-        key: value for key, value in given.items() if value is not None and key not in ("matrix", "samples")
+        key: value
+        for key, value in given.items()
+        if value is not None and key not in ("matrix", "samples", "shared")
     }
     job = Job(**{field.name: given.pop(field.name) for field in fields(Job) if field.name in given})
     if annotation:
@@ -161,6 +185,7 @@ def run(
     with session() as screen:
         from debridge.cli import pipeline
 
+        job.question = read_question(shared)
         pipeline.run(matrix, samples, given, job, screen)
 
 

@@ -8,25 +8,14 @@ from anndata import AnnData
 
 from debridge.cli.console import Screen
 from debridge.cli.job import Job, split
+from debridge.design.question import ARGUMENTS
 from debridge.errors import InputError, listing, quoted
 from debridge.io.names import vocabulary
 from debridge.io.names.ids import unique
 from debridge.tl.support import registry
 from debridge.tl.support.given import var_numbers
 
-_ABOUT_SAMPLES = (
-    *(
-        "groupby",
-        "one_sample",
-        "reference",
-        "groups",
-        "covariates",
-        "categorical",
-        "individual",
-        "hidden_factors",
-    ),
-    *("within", "layer", "trend", "validate", "pseudobulk", "transform", "min_count", "normalize"),
-)
+_ABOUT_SAMPLES = (*ARGUMENTS, "categorical", "validate", "pseudobulk", "transform", "min_count", "normalize")
 
 
 def plan(adata: AnnData, job: Job, screen: Screen) -> dict[str, dict[str, Any]]:

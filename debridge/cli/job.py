@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import InputError
 
 
@@ -16,17 +17,8 @@ class Job:
     out: Path
     overwrite: bool = False
     xlsx: bool = True
-    groupby: str | None = None
-    one_sample: bool = False
-    reference: str | None = None
-    groups: list[str] = field(default_factory=list)
-    covariates: list[str] = field(default_factory=list)
+    question: Question = field(default_factory=Question)
     categorical: list[str] = field(default_factory=list)
-    individual: str | None = None
-    hidden_factors: str | None = None
-    within: str | None = None
-    layer: str | None = None
-    trend: bool | None = None
     methods: list[str] = field(default_factory=list)
     option: list[str] = field(default_factory=list)
     alpha: float | None = None
@@ -44,33 +36,30 @@ class Job:
     normalize: str | None = None
 
     @property
-    def has_design(self) -> bool:
-        return self.groupby is not None or self.one_sample
-
-    @property
     def has_given_values(self) -> bool:
         return (self.pvalues, self.statistic, self.t_statistic) != (None, None, None)
 
-    def design(self) -> dict[str, Any]:
-        """The shared arguments that were given and that shape the question."""
-        names = ("groupby", "reference", "individual", "within", "layer", "trend")
-        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        given |= {
-            name: getattr(self, name)
-            for name in ("one_sample", "groups", "covariates")
-            if getattr(self, name)
-        }
-        if self.hidden_factors is not None and self.hidden_factors != "0":
-            count = self.hidden_factors
-            given["hidden_factors"] = int(count) if count.isdecimal() else count
-        return given
+    def ask(self, **changes: Any) -> None:
+        self.question = replace(self.question, **changes)
 
     def refuse(self, *names: str, because: str) -> None:
         """Raise if any of these flags was given."""
         defaults = Job(self.out)
         for name in names:
-            if getattr(self, name) != getattr(defaults, name):
+            if (
+                self.question.gives(name)
+                if name in ARGUMENTS
+                else getattr(self, name) != getattr(defaults, name)
+            ):
                 raise InputError(f"{flag(name)} has no meaning {because}.")
+
+
+def read_question(flags: Mapping[str, Any]) -> Question:
+    """From the shared flags as typed. Lists are split later, once it is known which names hold commas."""
+    given = {name: text for name, text in flags.items() if text is not None and text != []}
+    return Question.from_arguments(
+        {name: ARGUMENTS[name].flag.parse(flag(name), text) for name, text in given.items()}
+    )
 
 
 def flag(name: str) -> str:

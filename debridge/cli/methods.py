@@ -11,6 +11,7 @@ from anndata import AnnData
 
 from debridge.cli.console import Screen, in_flags
 from debridge.cli.job import Job, flag, split
+from debridge.design.question import ARGUMENTS
 from debridge.errors import (
     DebridgeError,
     DesignError,
@@ -25,7 +26,11 @@ from debridge.tl.support import registry
 
 _DEFAULT_KINDS = ("paper", "baseline", "r")
 _OF_VALIDATE = ("n_splits", "shifts", "share_de", "top")
-_OWN_FLAG = {field.name for field in fields(Job)} - {"alpha", "statistic", "df"} | {"adata", "copy"}
+_OWN_FLAG = {field.name for field in fields(Job)} - {"alpha", "statistic", "df"} | {
+    *ARGUMENTS,
+    "adata",
+    "copy",
+}
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,6 @@ def check_flags(job: Job) -> None:
         check_number("--alpha", job.alpha, 0, 1)
     if job.rng is not None:
         check_count("--rng", job.rng, least=0)
-    if job.hidden_factors not in (None, "auto") and not str(job.hidden_factors).isdecimal():
-        raise InputError(f"--hidden-factors must be a count or auto, not {quoted(job.hidden_factors)}.")
     if not job.pseudobulk:
         job.refuse("min_cells", because="without --pseudobulk")
 
@@ -59,10 +62,10 @@ def for_design(job: Job) -> dict[str, dict[str, Any]]:
         because="with --groupby or --one-sample. To choose the mixture's statistic, give "
         "--option stat_mixture.statistic=chi2",
     )
-    designs = {name: job.design() for name in job.methods or registry.names(*_DEFAULT_KINDS)}
+    designs = {name: job.question.given() for name in job.methods or registry.names(*_DEFAULT_KINDS)}
     for name, design in designs.items():
-        if job.individual is not None and not registry.lookup(name).accepts("individual"):
-            design["covariates"] = list(dict.fromkeys([design.pop("individual"), *job.covariates]))
+        if job.question.individual is not None and not registry.lookup(name).accepts("individual"):
+            design["covariates"] = list(dict.fromkeys([design.pop("individual"), *job.question.covariates]))
     if job.pvalues is None:
         return designs
     screens = [name for name in designs if name != job.pvalues and registry.lookup(name).accepts("pvalues")]

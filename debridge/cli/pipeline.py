@@ -12,6 +12,7 @@ from debridge import store
 from debridge.cli import answer, folder, given, methods, samples, scales, writers
 from debridge.cli.console import Screen, in_flags
 from debridge.cli.job import Job
+from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, counted, listing, quoted
 from debridge.io.text.source import Source
 
@@ -25,7 +26,7 @@ def run(matrix: Path, sheet: Path | None, reading: dict[str, Any], job: Job, scr
     for path in filter(None, (matrix, sheet)):
         if path.name in folder.FILES and job.out.is_dir() and job.out.samefile(path.absolute().parent):
             raise InputError(f"The results would replace the input {quoted(str(path))}. Give another --out.")
-    if job.has_given_values and source.kind in ("text", "xlsx") and not job.has_design:
+    if job.has_given_values and source.kind in ("text", "xlsx") and not job.question.compares:
         reading["bare"] = True
     screen.step(f"Reading {matrix}")
     adata = db.io.read(
@@ -40,7 +41,7 @@ def run(matrix: Path, sheet: Path | None, reading: dict[str, Any], job: Job, scr
 
 
 def demo(out: Path, overwrite: bool, screen: Screen) -> None:
-    job = Job(out, overwrite or _holds_demo(out), groupby="tissue", reference="normal")
+    job = Job(out, overwrite or _holds_demo(out), question=Question("tissue", reference="normal"))
     folder.check(job.out, job.overwrite)
     adata = db.datasets.alon()
     adata.uns[_DEMO_MARK] = True
@@ -63,7 +64,7 @@ def _holds_demo(out: Path) -> bool:
 
 
 def _analyse(adata: AnnData, job: Job, screen: Screen, title: str, prepared: bool = False) -> None:
-    from_samples = adata.n_obs > 0 and (job.has_design or not job.has_given_values)
+    from_samples = adata.n_obs > 0 and (job.question.compares or not job.has_given_values)
     if from_samples:
         samples.check_design(adata, job)
     planned = methods.plan(job, methods.for_design(job) if from_samples else given.plan(adata, job, screen))
@@ -98,7 +99,7 @@ def _validate(
     chosen = {entry.key: (entry.name, entry.own) for entry in done if entry.key not in second_hand}
     arguments = {name: getattr(job, name) for name in ("alpha", "rng") if getattr(job, name) is not None}
     try:
-        return db.bm.validate(adata, methods=chosen, **job.design(), **arguments, **extra)
+        return db.bm.validate(adata, methods=chosen, **job.question.given(), **arguments, **extra)
     except DesignError as error:
         screen.note(f"Skipped the validation. {in_flags(str(error))}")
         return None

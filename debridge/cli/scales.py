@@ -73,15 +73,15 @@ class Look:
 
 
 def transform(adata: AnnData, job: Job, screen: Screen) -> None:
-    """Transform in place, say what was done, and clear `job.layer` if the result is in X."""
-    look = Look.at(adata, job.layer)
+    """Transform in place, say what was done, and clear `job.question.layer` if the result is in X."""
+    look = Look.at(adata, job.question.layer)
     choice, reason = _choose(adata, look, job) if job.transform == "auto" else (job.transform, "")
     scope = f"with --transform {choice}" + (f", which was chosen because {reason}" if reason else "")
     job.refuse(*([] if choice == "log-cpm" else ["min_count"]), because=scope)
     job.refuse(*([] if choice in ("log2", "none") else ["normalize"]), because=scope)
     done = {"log-cpm": _log_cpm, "log1p": _log1p, "log2": _log2, "none": _none}[choice](adata, job, look)
     if choice != "none":
-        job.layer = None
+        job.ask(layer=None)
     if reason:
         screen.note(
             f"{reason[0].upper()}{reason[1:]}. {done} (This is --transform {choice}; give another to change it.)"
@@ -92,7 +92,7 @@ def transform(adata: AnnData, job: Job, screen: Screen) -> None:
 
 def _choose(adata: AnnData, look: Look, job: Job) -> tuple[str, str]:
     if look.counts:
-        if job.one_sample:
+        if job.question.one_sample:
             raise InputError(
                 "--one-sample tests log ratios or differences against zero, and the values look like counts. "
                 "Give --groupby or, if they are differences, --transform none."
@@ -123,7 +123,7 @@ def _choose(adata: AnnData, look: Look, job: Job) -> tuple[str, str]:
 
 
 def _log_cpm(adata: AnnData, job: Job, look: Look) -> str:
-    values = Matrix.of(adata, job.layer).data
+    values = Matrix.of(adata, job.question.layer).data
     if isinstance(values, np.ndarray) and 0 < (gaps := np.isnan(values).any(axis=0)).mean() < 0.5:
         warn(
             f"Left out {counted(gaps.sum(), 'gene')} with a missing count: {listing(adata.var_names[gaps], 5)}."
@@ -132,22 +132,24 @@ def _log_cpm(adata: AnnData, job: Job, look: Look) -> str:
     genes, filtered = adata.n_vars, ""
     if job.min_count != 0:
         least: dict[str, Any] = {} if job.min_count is None else {"min_count": job.min_count}
-        pp.filter_genes(adata, job.groupby, within=job.within, layer=job.layer, **least)
+        pp.filter_genes(
+            adata, job.question.groupby, within=job.question.within, layer=job.question.layer, **least
+        )
         filtered = f"Kept the {adata.n_vars:,} of {counted(genes, 'gene')} with enough counts to test. "
-    pp.log_cpm(adata, within=job.within, layer=job.layer)
+    pp.log_cpm(adata, within=job.question.within, layer=job.question.layer)
     return f"{filtered}Took log2 counts per million, with TMM normalisation."
 
 
 def _log1p(adata: AnnData, job: Job, look: Look) -> str:
     """Zeros stay zeros, so a matrix of cells stays sparse."""
-    counts = Matrix.of(adata, job.layer).data
+    counts = Matrix.of(adata, job.question.layer).data
     values = sparse.csr_matrix(counts, dtype=np.float32, copy=True)
     totals, data = np.asarray(values.sum(axis=1, dtype=float)).ravel(), values.data
     survey = Survey(bool((data < 0).any()), look.whole < 1, float(data.max()), totals)
-    check_counts("--transform log1p", adata, job.layer, survey)
+    check_counts("--transform log1p", adata, job.question.layer, survey)
     data *= np.repeat((1e4 / np.maximum(totals, 1)).astype(np.float32), np.diff(values.indptr))
     np.log2(data + 1, out=data)
-    if job.layer is None and "counts" not in adata.layers:
+    if job.question.layer is None and "counts" not in adata.layers:
         adata.layers["counts"] = counts
     adata.X = values
     adata.uns.pop(LOG_CPM_KEY, None)
@@ -156,17 +158,18 @@ def _log1p(adata: AnnData, job: Job, look: Look) -> str:
 
 
 def _log2(adata: AnnData, job: Job, look: Look) -> str:
-    pp.log2(adata, layer=job.layer, offset=float(look.reaches_zero))
+    pp.log2(adata, layer=job.question.layer, offset=float(look.reaches_zero))
     # Quantiles would move the zeros of each sample to a different value, and would erase a shift of log ratios.
-    method = job.normalize or ("none" if look.reaches_zero or job.one_sample else "quantile")
+    method = job.normalize or ("none" if look.reaches_zero or job.question.one_sample else "quantile")
     return f"Took {'log2(value + 1)' if look.reaches_zero else 'log2'}, {_normalize(adata, method)}."
 
 
 def _none(adata: AnnData, job: Job, look: Look) -> str:
     if job.normalize in (None, "none"):
         return "They are used as they are." if job.transform == "auto" else "The values are used as they are."
-    if job.layer is not None:
-        adata.X, job.layer = adata.layers[job.layer].copy(), None
+    if job.question.layer is not None:
+        adata.X = adata.layers[job.question.layer].copy()
+        job.ask(layer=None)
     return f"Took the values as logs, {_normalize(adata, job.normalize)}."
 
 

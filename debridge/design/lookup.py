@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,6 @@ import pandas as pd
 
 from debridge.errors import InputError, listing, quoted
 from debridge.stats.arrays import IntArray
-
-
-def as_tuple(value: Any) -> tuple[Any, ...]:
-    """One name, several or none, as a tuple."""
-    if value is None:
-        return ()
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
 
 
 def column(frame: pd.DataFrame, name: Any, frame_name: str = "obs") -> pd.Series:

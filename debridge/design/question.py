@@ -1,45 +1,145 @@
-"""The arguments that every method shares and that decide the design."""
+"""The question that a method is asked: the arguments that all methods share, declared once.
+
+The doors' signatures and help, the command line's flags and the R package's arguments all come from here.
+"""
+
+# ruff: noqa: RUF009 (`declare` returns a field, not a shared default)
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
-from debridge.design.lookup import as_tuple
-from debridge.errors import check_count, check_flag
-
-Scale = Literal["log", "any"]
+from debridge.design import arguments
+from debridge.design.arguments import Argument, Flag, declare, optional, several, switch
+from debridge.errors import as_tuple
 
 
 @dataclass(frozen=True)
 class Question:
-    groupby: Any = None
-    one_sample: bool = False
-    reference: Any = None
-    groups: tuple[Any, ...] | None = None
-    covariates: tuple[Any, ...] = ()
-    individual: Any = None
-    """One more covariate, always taken as labels, even where it holds numbers."""
-    hidden_factors: int | Literal["auto"] = 0
-    within: Any = None
-    layer: str | None = None
-    trend: bool | None = None
+    groupby: Any = declare(
+        None,
+        "The ``obs`` column that holds the groups. Samples without a label are left out, with a warning.",
+        Flag("The column that holds the groups.", "COL"),
+        names_columns=True,
+    )
+    one_sample: bool = declare(
+        False,
+        "In place of `groupby`: test log ratios or paired differences against 0.",
+        Flag("Test log ratios against zero.", form="switch"),
+        switch,
+    )
+    reference: Any = declare(
+        None,
+        'A level; "rest", which pools the other samples; or "pairs", each later level minus each earlier one. '
+        "It may be left out for a categorical or boolean column with two levels, of which the first is taken.",
+        Flag("The group to compare with, or rest, or pairs.", "LEVEL"),
+    )
+    groups: tuple[Any, ...] | None = declare(
+        None,
+        "The levels to report. All labelled samples still inform the variance.",
+        Flag("Report only these groups.", "A,B", "list"),
+        optional(several),
+    )
+    covariates: tuple[Any, ...] = declare(
+        (),
+        "``obs`` columns to adjust for. Numbers are fitted as slopes and everything else as labels.",
+        Flag("Columns to adjust for, such as batch or age.", "COL,COL", "list"),
+        several,
+        names_columns=True,
+        adjusts=True,
+    )
+    hidden_factors: int | Literal["auto"] = declare(
+        0,
+        'How many unrecorded sources of variation to estimate and adjust for, or "auto".',
+        Flag("Adjust for unrecorded batches: a count, or auto.", "N", parse=arguments.parse_count_or_auto),
+        arguments.count_or_auto,
+        adjusts=True,
+    )
+    within: Any = declare(
+        None,
+        "An ``obs`` column: the same question inside each of its levels.",
+        Flag("Compare inside each level of this column.", "COL"),
+        names_columns=True,
+    )
+    layer: str | None = declare(
+        None,
+        "A layer in place of X. ``.raw`` is never used.",
+        Flag("Start from this layer of an AnnData.", "NAME", panel="Preparing the values"),
+    )
+    trend: bool | None = declare(
+        None,
+        "Whether the variance prior follows mean expression. None means yes only for the output of `pp.log_cpm`.",
+        Flag("Let variance follow the mean. By default on for counts.", form="toggle", panel="Methods"),
+        optional(switch),
+        automatic=True,
+    )
+
+    # Options of some methods that also shape the fit.
+    individual: Any = declare(
+        None,
+        "One more covariate, always taken as labels, even where it holds numbers.",
+        Flag("The column that pairs the samples, such as patient.", "COL"),
+        names_columns=True,
+        adjusts=True,
+    )
     robust: bool = False
-    scale: Scale = "log"
+    expects: Literal["log", "any"] = "log"
     """What the method expects of the values. On "log", counts and raw intensities get a warning."""
 
     @classmethod
-    def from_arguments(cls, arguments: Mapping[str, Any]) -> Question:
-        """Pick the design's arguments out of a call's, or out of a stored result's, and check their form."""
-        given = {field.name: arguments[field.name] for field in fields(cls) if field.name in arguments}
-        given["covariates"] = as_tuple(given.get("covariates"))
-        if given.get("groups") is not None:
-            given["groups"] = as_tuple(given["groups"])
-        for name in ("one_sample", "trend", "robust"):
-            if given.get(name) is not None:
-                given[name] = check_flag(name, given[name])
-        factors = given.get("hidden_factors", 0)
-        if not (isinstance(factors, str) and factors == "auto"):
-            given["hidden_factors"] = check_count("hidden_factors, unless 'auto',", factors, least=0)
-        return cls(**given)
+    def from_arguments(cls, given: Mapping[str, Any]) -> Question:
+        """Pick the question out of a call's arguments, or out of a stored result's, and check their form."""
+        checked = {name: about.check(name, given[name]) for name, about in ARGUMENTS.items() if name in given}
+        return cls(**checked, robust=switch("robust", given.get("robust")))
+
+    def gives(self, name: str) -> bool:
+        """Whether an argument differs from leaving it out."""
+        value, default = getattr(self, name), getattr(_BLANK, name)
+        return value is not None if default is None else bool(value)
+
+    def given(self) -> dict[str, Any]:
+        """The keyword arguments that ask this question."""
+        return {name: getattr(self, name) for name in ARGUMENTS if self.gives(name)}
+
+    def record(self) -> dict[str, Any]:
+        """The arguments as they are stored."""
+        return {name: getattr(self, name) for name in ARGUMENTS}
+
+    def columns(self) -> list[Any]:
+        """The ``obs`` columns that the arguments name."""
+        named = (value for name, value in self.given().items() if ARGUMENTS[name].names_columns)
+        return [column for value in named for column in as_tuple(value)]
+
+    @property
+    def compares(self) -> bool:
+        """Whether it says what to test in the samples."""
+        return self.groupby is not None or self.one_sample
+
+    @property
+    def adjusts(self) -> bool:
+        return any(self.gives(name) and getattr(self, name) is not False for name in ADJUSTMENTS)
+
+
+class Shared(TypedDict, total=False):
+    """The types that callers may pass, for type checkers and for the doors' signatures."""
+
+    one_sample: bool
+    reference: Any
+    groups: Sequence[Any] | None
+    covariates: Sequence[str] | str
+    hidden_factors: int | Literal["auto"]
+    within: str | None
+    layer: str | None
+    trend: bool | None
+    key_added: str | None
+    copy: bool
+
+
+_BLANK = Question()
+ARGUMENTS: dict[str, Argument] = {
+    entry.name: entry.metadata["argument"] for entry in fields(Question) if entry.metadata
+}
+ADJUSTMENTS = tuple(name for name, about in ARGUMENTS.items() if about.adjusts)
+"""What a method that models plain groups must refuse."""

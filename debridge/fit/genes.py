@@ -56,7 +56,7 @@ def fit_genes(
     if genes.size < testable.size:
         solution, mean = solution.of_genes(genes), mean[genes]
         moments = moments.of_genes(genes)
-    if question.scale == "log":
+    if question.expects == "log":
         checks.warn_if_unlogged(question.layer, moments, mean, solution.rss)
     trend = (question.layer is None and holds_log_cpm(adata)) if question.trend is None else question.trend
     fitted = {"trend": trend} | cells.note_unpooling(design, moments, trend)

@@ -48,5 +48,5 @@ def average_spots(fit: Fit, labels: pd.Series) -> SpotMeans:
     within_df = np.maximum(counts - 1, 0).sum(axis=0) - (0 if fit.design.one_sample else copies - 1)
     spots = (counts > 0).sum(axis=0) / ((counts > 0) / np.maximum(counts, 1)).sum(axis=0)
     design = replace(fit.design, rows=np.arange(len(means)))
-    averaged = fit_genes(AnnData(means), Matrix(means), design, Question(trend=fit.trend, scale="any"))
+    averaged = fit_genes(AnnData(means), Matrix(means), design, Question(trend=fit.trend, expects="any"))
     return SpotMeans(averaged, gene, spots, within_ss, np.maximum(within_df, 0))

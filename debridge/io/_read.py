@@ -9,8 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 from anndata import AnnData
 
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError
+from debridge.errors import InputError, as_tuple
 from debridge.io.formats.record import File
 from debridge.io.formats.registry import FORMATS
 from debridge.io.names import ids

@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from debridge import bm, get
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError, check_choice, check_count
+from debridge.errors import InputError, as_tuple, check_choice, check_count
 from debridge.pl import style
 
 _CENTRES = {2: np.array([[-0.5, 0], [0.5, 0]]), 3: np.array([[-0.5, 0.29], [0.5, 0.29], [0, -0.58]])}

@@ -11,8 +11,8 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from debridge import bm, get
-from debridge.design.lookup import as_tuple, column
-from debridge.errors import InputError, check_choice, quoted
+from debridge.design.lookup import column
+from debridge.errors import InputError, as_tuple, check_choice, quoted
 from debridge.pl import style
 
 _ROC_AXES = {

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError, check_number, listing, warn
+from debridge.errors import InputError, as_tuple, check_number, listing, warn
 from debridge.matrix.marks import FILTER_KEY, LOG_CPM_KEY, holds_log_cpm
 from debridge.pp.counts import read_counts
 from debridge.pp.editing import check_adata, combinations, strata, target

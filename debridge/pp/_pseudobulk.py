@@ -11,8 +11,7 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from debridge import store
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError, check_count, counted, listing, warn
+from debridge.errors import InputError, as_tuple, check_count, counted, listing, warn
 from debridge.matrix.access import Matrix
 from debridge.pp.counts import check_counts
 from debridge.pp.editing import check_adata, combinations

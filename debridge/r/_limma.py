@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Any, Unpack
 
 import numpy as np
 from anndata import AnnData
 
+from debridge.design.question import Shared
 from debridge.errors import DesignError, InputError, listing, quoted
 from debridge.fit.result import Fit
 from debridge.matrix.access import matrix_name
@@ -15,30 +16,23 @@ from debridge.matrix.marks import holds_log_cpm
 from debridge.r import session
 from debridge.stats.arrays import FloatArray
 from debridge.stats.multiple import benjamini_hochberg
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
+from debridge.tl.support.outcome import Outcome
 
 
+@door
 def limma(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     robust: bool = False,
     voom: bool = False,
     alpha: float = 0.05,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Run limma's ``lmFit`` and ``eBayes`` on an ExpressionSet of the testable genes.
 
-    The arguments that all methods share are described in docs/api.md; `hidden_factors` is refused.
+    `hidden_factors` is refused.
 
     Parameters
     ----------
@@ -55,7 +49,6 @@ def limma(
     `se`, `df`, `pvalue` and `adj_pvalue`. `prior_var`, `prior_df`, `r_version` and `limma_version` go to ``uns``;
     where the prior differs between genes, ``uns`` has its median and ``var`` a field of that name.
     """
-    call = Call("limma", locals())
     call.refuse("hidden_factors", because="since limma has none; tl.moderated_t takes them")
     for name, flag in (("robust", robust), ("voom", voom)):
         if not isinstance(flag, bool | np.bool_):
@@ -65,7 +58,7 @@ def limma(
     def analyse(fit: Fit) -> Iterator[Outcome]:
         design, values = fit.design, fit.matrix.dense(fit.design.rows, fit.genes)
         if voom:
-            _check_counts(adata, layer, fit, values)
+            _check_counts(call.adata, call.question.layer, fit, values)
         tests = list(fit.contrasts())
         if not tests:
             return
@@ -96,7 +89,8 @@ def limma(
             medians = {name: np.median(prior[name]) for name in varies}
             yield Outcome(test.comparison, fit.genes[at], fields, medians | versions)
 
-    return call.run(analyse, "fdr", robust=False, scale="any" if voom else "log")
+    call.narrow(robust=False, expects="any" if voom else "log")
+    return call.run(analyse, "fdr")
 
 
 def _per_gene(values: FloatArray, genes: int, comparisons: int) -> FloatArray:

@@ -2,41 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Unpack
 
 import numpy as np
 from anndata import AnnData
 
+from debridge.design.question import Shared
 from debridge.errors import DesignError, counted, warn
 from debridge.fit.result import Fit
 from debridge.r import session
 from debridge.stats.tails import t_pvalue
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
 from debridge.tl.support.given import given_pvalues
+from debridge.tl.support.outcome import Outcome
 
 
+@door
 def qvalue(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     pvalues: str | None = None,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     alpha: float = 0.05,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Turn p-values into q-values: those of `pvalues`, or else of Student's t with each gene's own variance.
 
-    The arguments that all methods share are described in docs/api.md; `hidden_factors` and `trend` are refused.
+    `hidden_factors` and `trend` are refused.
     Each comparison has its own null share. Where ``qvalue()`` cannot estimate it, it is 1, with a warning.
 
     Parameters
@@ -52,7 +46,6 @@ def qvalue(
     `selected`, `pvalue` and `adj_pvalue` (the q-value), and for the t test `t`, `se` and `df`. The null share
     `pi0`, `r_version` and `qvalue_version` go to ``uns``.
     """
-    call = Call("qvalue", locals())
     if pvalues is not None:
         call.refuse(because="together with pvalues")
     call.refuse("hidden_factors", "trend", because="in its plain t test")
@@ -85,7 +78,7 @@ def qvalue(
 
     if pvalues is None:
         return call.run(analyse, "fdr")
-    return call.finish((adjust(_ranked(outcome)) for outcome in given_pvalues(adata, pvalues)), "fdr")
+    return call.finish((adjust(_ranked(outcome)) for outcome in given_pvalues(call.adata, pvalues)), "fdr")
 
 
 def _ranked(outcome: Outcome) -> Outcome:

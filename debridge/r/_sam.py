@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from debridge.design.groups import Comparison
-from debridge.design.lookup import as_tuple, column, factorize
+from debridge.design.lookup import column, factorize
+from debridge.design.question import Shared
 from debridge.errors import DesignError, check_count, counted, listing, quoted, warn
 from debridge.fit.result import Fit
 from debridge.r import session
 from debridge.stats.arrays import IntArray, Seed, generator
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
+from debridge.tl.support.outcome import Outcome
 
 _R_SEEDS = 2**31
 
@@ -30,28 +33,19 @@ class _Classes:
     labels: IntArray
 
 
+@door
 def sam(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     overall: bool = False,
     n_permutations: int = 100,
     alpha: float = 0.05,
     rng: Seed = 0,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Run samr on one class, two classes, pairs or several classes.
 
-    The arguments that all methods share are described in docs/api.md; `hidden_factors` and `trend` are refused.
+    `hidden_factors` and `trend` are refused.
     A comparison uses only the samples of its two sides.
 
     Parameters
@@ -73,13 +67,13 @@ def sam(
     `adj_pvalue` (SAM's q-value, as a share). `s0`, `pi0`, `response`, `permutations`, `seed`, `r_version` and
     `samr_version` go to ``uns``.
     """
-    call = Call("sam", locals())
     call.refuse("hidden_factors", "trend", because="since samr has no such option")
     permutations = check_count("n_permutations", n_permutations, least=2)
     draw = int(generator(rng).integers(_R_SEEDS))
     seed = int(rng) if isinstance(rng, int | float | np.integer) and rng < _R_SEEDS else draw
-    pairing = as_tuple(covariates)
-    design = call.overall_design()
+    pairing = call.question.covariates
+    call.fit_all_levels_if_overall()
+    one_sample = call.question.one_sample
     if overall or one_sample:
         call.refuse("covariates", because="for one class" if one_sample else "in its test of all classes")
     if len(pairing) > 1:
@@ -131,12 +125,12 @@ def sam(
             yield test(fit, comparison, genes, _Classes("Multiclass", np.arange(rows.size), codes + 1))
             return
         for tested in fit.contrasts():
-            pairs = column(adata.obs, pairing[0]).iloc[rows] if pairing else None
+            pairs = column(call.adata.obs, pairing[0]).iloc[rows] if pairing else None
             yield test(fit, tested.comparison, tested.genes, _classes(fit, tested.comparison, pairs))
 
     if pairing:
-        design |= {"covariates": (), "individual": pairing[0]}
-    return call.run(analyse, "fdr", **design)
+        call.narrow(covariates=(), individual=pairing[0])
+    return call.run(analyse, "fdr")
 
 
 def _classes(fit: Fit, comparison: Comparison, pairs: pd.Series | None) -> _Classes:

@@ -10,8 +10,7 @@ import jinja2
 from anndata import AnnData
 
 from debridge import bm, get, store
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError
+from debridge.errors import InputError, as_tuple
 from debridge.files import atomic_path
 from debridge.report import figures, prose, tables
 

@@ -10,10 +10,9 @@ from importlib.metadata import version
 import numpy as np
 
 from debridge import store
-from debridge.design.question import Question
+from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import listing, quoted
 from debridge.tl.support import registry
-from debridge.tl.support.call import DESIGN_ARGUMENTS
 
 _ERROR_RATES = {
     "fdr": "A false discovery rate is the share of the list that is expected to be false.",
@@ -23,7 +22,7 @@ _ERROR_RATES = {
     "per_gene": "A per-gene error is each unchanged gene's chance of being listed, so much of the list may be false.",
     "none": "A method whose error rate is “none” ranks the genes, and its cut is a convention.",
 }
-_DESIGN = {*DESIGN_ARGUMENTS, "alpha"}
+_DESIGN = {*ARGUMENTS, "alpha"}
 
 
 def glossary(results: Mapping[str, store.Result]) -> list[str]:

@@ -2,43 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Literal, Unpack
 
 from anndata import AnnData
 
-from debridge.design.lookup import as_tuple
+from debridge.design.question import Shared
 from debridge.fit.anova.interaction import Interaction
 from debridge.fit.anova.table import anova_table
 from debridge.fit.result import Fit
 from debridge.tl.support.anova_tests import check_variance, gene_tests
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
 from debridge.tl.support.fields import f_fields, t_fields
+from debridge.tl.support.outcome import Outcome
 
 
+@door
 def anova(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     individual: str | None = None,
     variance: Literal["moderated", "pooled", "gene"] = "moderated",
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     alpha: float = 0.05,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Test the gene x tissue interaction: whether a gene differs between tissues more than the average gene.
 
     The tissues are the groups of `groupby`. Without `reference` all pairs are compared, and with more than two
-    tissues the F test over all is one more comparison. The arguments that all methods share are described in
-    docs/api.md.
+    tissues the F test over all is one more comparison.
 
     Parameters
     ----------
@@ -56,15 +48,16 @@ def anova(
     `selected`, `df`, `pvalue` and `adj_pvalue`; for a contrast `t` and `se`, with absolute t as `score`; for the
     F test `f` and `df_num`, with -log10 p as `score`. ``uns`` gets `main_effect` and `anova_table`.
     """
-    call = Call("anova", locals())
     check_variance(call, variance)
-    if reference is None and not one_sample:
-        call.params["reference"] = "pairs"
-    adjusted_for = "covariates" if as_tuple(covariates) or individual is None else str(individual)
+    call.compare_pairs_by_default()
+    question = call.question
+    adjusted_for = "covariates" if question.covariates or individual is None else str(individual)
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
         table = (
-            {} if fit.factors is not None else {"anova_table": anova_table(fit, str(groupby), adjusted_for)}
+            {}
+            if fit.factors is not None
+            else {"anova_table": anova_table(fit, str(question.groupby), adjusted_for)}
         )
         for tests, fitted in gene_tests(Interaction.of(fit), variance, overall=True):
             fields = {"mean": tests.mean}

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,37 +12,30 @@ from anndata import AnnData
 from scipy import special
 
 from debridge.design.lookup import column
+from debridge.design.question import Shared
 from debridge.errors import check_number, quoted, warn
 from debridge.fit.replicates import average_spots
 from debridge.fit.result import Fit, Tested
 from debridge.stats import b_statistic
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
+from debridge.tl.support.outcome import Outcome
 
 
+@door
 def b_stat(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     prior_de: float | Literal["estimate"] = 0.01,
     nu: float | None = None,
     a: float | None = None,
     c: float | None = None,
     replicates: str | None = None,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Rank genes by B, the log posterior odds of differential expression.
 
-    `selected` is B > 0, which controls no error rate. The arguments that all methods share are described in
-    docs/api.md.
+    `selected` is B > 0, which controls no error rate.
 
     Parameters
     ----------
@@ -58,7 +51,6 @@ def b_stat(
     A copy if `copy`, otherwise None. Writes the fields `effect`, `mean`, `score` (B), `selected`, `prob`, and the
     gene's own `variance` and `ordinary_t`. ``uns`` gets `prior_de`, `nu`, `a`, `c`, `n` and, for B', `k`.
     """
-    call = Call("b_stat", locals())
     estimate = isinstance(prior_de, str) and prior_de == "estimate"
     p = None if estimate else check_number("prior_de, unless 'estimate',", prior_de, 0, 1)
     nu, a, c = (None if x is None else check_number(name, x) for name, x in (("nu", nu), ("a", a), ("c", c)))
@@ -79,14 +71,16 @@ def b_stat(
         return Outcome.of(tested, fields, fitted)
 
     if replicates is None:
-        return call.run(lambda fit: (outcome(tested, adata.var_names) for tested in fit.contrasts()), "none")
+        return call.run(
+            lambda fit: (outcome(tested, call.adata.var_names) for tested in fit.contrasts()), "none"
+        )
 
     call.refuse("hidden_factors", because="together with replicates")
-    labels = column(adata.var, replicates, "var")
+    labels = column(call.adata.var, replicates, "var")
 
     def analyse_spots(fit: Fit) -> Iterator[Outcome]:
         means = average_spots(fit, labels)
-        first_spots = adata.var_names[fit.genes[np.unique(means.gene_of_spot, return_index=True)[1]]]
+        first_spots = call.adata.var_names[fit.genes[np.unique(means.gene_of_spot, return_index=True)[1]]]
         for tested in means.fit.contrasts():
             at = tested.genes
             contrast, k = b_statistic.with_replicate_spots(

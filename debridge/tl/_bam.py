@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from anndata import AnnData
 
+from debridge.design.question import Shared
 from debridge.errors import InputError, check_choice, quoted, warn
 from debridge.fit.result import Fit, Tested
 from debridge.stats.arrays import FloatArray, Seed
@@ -18,23 +19,17 @@ from debridge.stats.spike_slab.model import Genes, Posterior
 from debridge.stats.spike_slab.solver import Solver
 from debridge.stats.spike_slab.variances import cluster_cuts, shared_se
 from debridge.stats.tails import t_to_z
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
+from debridge.tl.support.outcome import Outcome
 
 _LARGEST_NOISE = 2.0
 
 
+@door
 def bam(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     variance: Literal["moderated", "pooled", "clusters"] = "moderated",
     cluster_quantiles: Sequence[float] | float | None = None,
     rule: Literal["zcut", "fdrmix"] = "zcut",
@@ -43,12 +38,11 @@ def bam(
     n_sweeps: int | None = None,
     burn_in: int | None = None,
     rng: Seed = 0,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Shrink each gene's Z under a spike-and-slab prior, and select the genes whose Z survives.
 
-    The arguments that all methods share are described in docs/api.md, the model in docs/methods/bam.md.
+    The model is in docs/methods/bam.md.
 
     Parameters
     ----------
@@ -75,7 +69,6 @@ def bam(
     `alpha`, `slab_share`, `noise` and `control_share`; from the sampler `r_hat` and `ess`; from "fdrmix"
     `null_mixture`.
     """
-    call = Call("bam", locals())
     check_choice("variance", variance, ("moderated", "pooled", "clusters"))
     check_choice("rule", rule, ("zcut", "fdrmix"))
     if variance != "moderated":
@@ -89,7 +82,9 @@ def bam(
     levels: list[float] = []
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
-        for model in _models(fit, joint=cuts is not None and _against_one_level(fit, reference)):
+        for model in _models(
+            fit, joint=cuts is not None and _against_one_level(fit, call.question.reference)
+        ):
             effects = [_Effect.of(tested, cuts) for tested in model]
             pairs = zip(effects, _posteriors(effects, fit, solver), strict=True)
             found = {effect.tested.comparison: (effect, posterior) for effect, posterior in pairs}

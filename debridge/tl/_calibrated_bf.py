@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from anndata import AnnData
 from scipy import special
 
-from debridge.design.lookup import as_tuple
-from debridge.errors import check_choice, check_count, check_number
+from debridge.design.question import Shared
+from debridge.errors import as_tuple, check_choice, check_count, check_number
 from debridge.fit.result import Fit
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.bayes_factor import models, rules
@@ -21,23 +21,17 @@ from debridge.stats.contrast import Contrast
 from debridge.tl.support import bf_options
 from debridge.tl.support.bf_history import History
 from debridge.tl.support.bf_prior import GivenPrior
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
+from debridge.tl.support.outcome import Outcome
 
 _MOSTLY_ZERO_GENES = 0.1
 
 
+@door
 def calibrated_bf(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     model: Literal["distribution", "equal_variance", "unequal_variance", "gamma"] = "distribution",
     prior: Prior | Mapping[str, Any] | AnnData | None = None,
     rule: Literal["calibrated", "constant", "ordering", "equal_error"] = "calibrated",
@@ -48,13 +42,12 @@ def calibrated_bf(
     sensitivity: Sequence[float] | None = None,
     n_draws: int | None = None,
     rng: Seed = 0,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Compare each gene's Bayes factor with its own distributions under no difference and under a difference.
 
     The default model finds changes of spread as well as of mean. `selected` controls no error rate. See
-    docs/methods/calibrated_bf.md; the arguments that all methods share are described in docs/api.md.
+    docs/methods/calibrated_bf.md.
 
     Parameters
     ----------
@@ -87,11 +80,11 @@ def calibrated_bf(
     `threshold` (the rule's bound on BF01), `sd` (residual) and, for two groups, `sd_ratio` (group over
     reference). ``uns`` gets `prior_de`, `variance`, the prior's medians, `typical_gene` and `sensitivity`.
     """
-    call = Call("calibrated_bf", locals())
+    adata, question = call.adata, call.question
     check_choice("model", model, PRIOR_OF)
     check_choice("rule", rule, rules.RULES)
     given_prior = GivenPrior(adata, model, prior)
-    call.params["prior"] = given_prior.summary or None
+    call.options["prior"] = given_prior.summary or None
     bf_options.refuse_unused(call, given_prior)
     base_rule = rules.Rule(
         rule,
@@ -104,11 +97,15 @@ def calibrated_bf(
     other_a0 = [check_number("Each a0 in sensitivity", a0) for a0 in as_tuple(sensitivity)]
     draws = None if n_draws is None else check_count("n_draws", n_draws, least=256)
     seed, past = int(generator(rng).integers(2**63)), given_prior.historical
-    history = None if past is None else History(past, adata.var_names, groupby, within, layer)
+    history = (
+        None
+        if past is None
+        else History(past, adata.var_names, question.groupby, question.within, question.layer)
+    )
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
         if model == "gamma":
-            bf_options.refuse_non_positive(adata, fit, layer)
+            bf_options.refuse_non_positive(adata, fit, question.layer)
         mostly_zero = bool(fit.mostly_zero.mean() > _MOSTLY_ZERO_GENES)
         settings = models.Settings(model, given_prior.two_sided, fit.trend, draws, seed, mostly_zero)
         for tested in fit.contrasts():
@@ -132,7 +129,8 @@ def calibrated_bf(
                 fitted["sensitivity"] = {"a0": other_a0} | rules.overlaps(selection, others)
             yield Outcome.of(tested, _fields(calibration, selection, contrast), fitted)
 
-    return call.run(analyse, "none", scale="any" if model == "gamma" else "log")
+    call.narrow(expects="any" if model == "gamma" else "log")
+    return call.run(analyse, "none")
 
 
 def _fields(

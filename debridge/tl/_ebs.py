@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from anndata import AnnData
 
+from debridge.design.question import Shared
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.screening.procedure import N_RESAMPLES, Settings, screen
 from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
 from debridge.tl.support.evidence import Null, apply_rule
 
 
+@door
 def ebs(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     pvalues: str | None = None,
     bandwidth: float = 0.8,
@@ -26,23 +28,14 @@ def ebs(
     max_null: int | None = None,
     individual: str | None = None,
     variance: Literal["moderated", "pooled", "gene"] | None = None,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     alpha: float = 0.05,
-    key_added: str | None = None,
-    copy: bool = False,
     rng: Seed = 0,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Screen p-values by empirical Bayes, so that each gene borrows evidence from all the others.
 
     The p-values come from `pvalues` or, given `groupby` or `one_sample`, from the tests of `anova`. Each
-    comparison is screened on its own. The arguments that all methods share are described in docs/api.md.
+    comparison is screened on its own.
 
     Parameters
     ----------
@@ -72,7 +65,6 @@ def ebs(
     input), `z` (its normal quantile), `ebe` (the empirical Bayes estimate, eq. 1) and `adj_pvalue`. ``uns`` gets
     `selected_range`, the list's length at two Monte Carlo standard errors below and above `alpha`.
     """
-    call = Call("ebs", locals())
     settings, random = Settings.checked(bandwidth, n_resamples, max_null, alpha), generator(rng)
 
     def rule(

@@ -2,38 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Unpack
 
 import numpy as np
 from anndata import AnnData
 
+from debridge.design.question import Shared
 from debridge.fit.result import Fit
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
 from debridge.tl.support.fields import t_fields
+from debridge.tl.support.outcome import Outcome
 
 
+@door
 def moderated_t(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     robust: bool = False,
     alpha: float = 0.05,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Test each gene with a t statistic whose variance is shrunk towards a prior fitted to all genes.
 
-    This equals limma's ``lmFit`` and ``eBayes`` on the testable genes. The arguments that all methods
-    share are described in docs/api.md.
+    This equals limma's ``lmFit`` and ``eBayes`` on the testable genes.
 
     Parameters
     ----------
@@ -48,7 +41,6 @@ def moderated_t(
     `se`, `df`, `pvalue` and `adj_pvalue`. The prior's `prior_var` and `prior_df` go to ``uns``; where one differs
     between genes, ``uns`` has its median and ``var`` a field of that name.
     """
-    call = Call("moderated_t", locals())
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
         for tested in fit.contrasts():

@@ -4,38 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from anndata import AnnData
 
 from debridge.design.groups import GIVEN, OVERALL, Comparison
-from debridge.design.lookup import as_tuple
-from debridge.errors import DesignError, InputError, listing, prefixed, quoted, warn
+from debridge.design.question import ADJUSTMENTS, Shared
+from debridge.errors import DesignError, InputError, as_tuple, listing, prefixed, quoted, warn
 from debridge.fit.rank_tests import LEAST_GROUP, rank_tests
 from debridge.fit.result import Fit
 from debridge.stats.arrays import FloatArray, IntArray, Seed, generator
 from debridge.stats.contrast import Residuals
 from debridge.stats.mixture.analysis import fit_mixture
 from debridge.stats.mixture.inputs import Settings, read_settings, read_statistics
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
 from debridge.tl.support.given import var_numbers
+from debridge.tl.support.outcome import Outcome
 
 _COMPUTED = ("moderated_f", "f", "chi2")
 
 
+@door
 def stat_mixture(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
-    one_sample: bool = False,
-    reference: Any = None,
-    groups: Sequence[Any] | None = None,
-    covariates: Sequence[str] | str = (),
-    hidden_factors: int | Literal["auto"] = 0,
-    within: str | None = None,
-    layer: str | None = None,
-    trend: bool | None = None,
     overall: bool = False,
     statistic: str = "moderated_f",
     df: Any = None,
@@ -45,12 +39,11 @@ def stat_mixture(
     burn_in: int | None = None,
     alpha: float = 0.05,
     rng: Seed = 0,
-    key_added: str | None = None,
-    copy: bool = False,
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Model the genes' F or chi-squared statistics as a mixture of a null and a wider alternative.
 
-    The null's scale is estimated too. The arguments that all methods share are described in docs/api.md.
+    The null's scale is estimated too.
 
     Parameters
     ----------
@@ -79,18 +72,16 @@ def stat_mixture(
     `bayes_fdr`, `df1` and, for F, `df2`. ``uns`` gets `null_scale`, `alt_scale`, `pi`, `identified`, `misfit` and the
     other attributes of `debridge.stats.MixtureResult`.
     """
-    call = Call("stat_mixture", locals())
     settings, random = read_settings(alpha, null_prior, engine, n_sweeps, burn_in), generator(rng)
     words = f"Bayesian false discovery rate {100 * alpha:g}%"
     if df is not None or not (isinstance(statistic, str) and statistic in _COMPUTED):
         return call.finish(_from_column(call, settings, random), "fdr", words)
     if statistic == "chi2":
-        call.refuse(
-            "covariates", "hidden_factors", "trend", because="with statistic='chi2', which uses ranks"
-        )
+        call.refuse(*ADJUSTMENTS, "trend", because="with statistic='chi2', which uses ranks")
     elif statistic == "f":
         call.refuse("trend", because="with statistic='f', which has no variance prior")
-    design = call.overall_design()
+    call.fit_all_levels_if_overall()
+    call.narrow(expects="any" if statistic == "chi2" else "log")
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
         tests = list(
@@ -109,7 +100,7 @@ def stat_mixture(
                 outcome = _outcome(test, settings, random)
             yield outcome
 
-    return call.run(analyse, "fdr", words, scale="any" if statistic == "chi2" else "log", **design)
+    return call.run(analyse, "fdr", words)
 
 
 @dataclass(frozen=True)
@@ -167,7 +158,7 @@ def _rank_statistics(fit: Fit, overall: bool) -> Iterator[_Test]:
 
 
 def _from_column(call: Call, settings: Settings, rng: np.random.Generator) -> Iterator[Outcome]:
-    adata, name, df = call.adata, call.params["statistic"], call.params["df"]
+    adata, name, df = call.adata, call.options["statistic"], call.options["df"]
     if not isinstance(name, str):
         raise InputError(
             f"statistic takes a name, not a {type(name).__name__}. For an array, use debridge.stats.stat_mixture."
@@ -183,7 +174,7 @@ def _from_column(call: Call, settings: Settings, rng: np.random.Generator) -> It
         )
     where = f"var[{quoted(name)}]"
     call.refuse(because=f"when the statistics come from {where}")
-    if call.params["overall"]:
+    if call.options["overall"]:
         raise InputError(f"overall has no meaning when the statistics come from {where}.")
     entries = as_tuple(df)
     if len(entries) not in (1, 2) or not all(map(np.isscalar, entries)):

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import debridge as db
+from debridge.design.question import Question
 from debridge.errors import DebridgeWarning, DesignError
 from debridge.fit.anova.interaction import Interaction
 from debridge.fit.resampling import draws as resample
@@ -16,7 +17,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*cannot be tested")
 
 def fit_of(adata, **arguments):
     fits = []
-    list(Call("test", {"adata": adata, **arguments}).outcomes(lambda fit: fits.append(fit) or []))
+    list(
+        Call("test", adata, Question.from_arguments(arguments), {}).outcomes(
+            lambda fit: fits.append(fit) or []
+        )
+    )
     return fits[0]
 
 

@@ -11,8 +11,7 @@ import numpy as np
 from anndata import AnnData
 
 from debridge.bm.simulations.base import simulated
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError, check_count, check_number
+from debridge.errors import InputError, as_tuple, check_count, check_number
 from debridge.stats.arrays import BoolArray
 
 _LOWEST_DE_MEAN = 4

@@ -13,8 +13,7 @@ import numpy as np
 from anndata import AnnData
 
 from debridge.bm.simulations.base import simulated
-from debridge.design.lookup import as_tuple
-from debridge.errors import InputError, check_count, check_number
+from debridge.errors import InputError, as_tuple, check_count, check_number
 from debridge.stats.arrays import BoolArray, FloatArray
 
 _SHAPES = {"control": (0.3, 1.1), "treated": (2.2, 6.2), "null": (1.2, 3.2)}

@@ -10,92 +10,93 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
+from debridge.design.question import Shared
 from debridge.errors import DesignError, InputError, check_choice
 from debridge.fit.result import Fit, Tested
 from debridge.stats import multiple
 from debridge.stats.arrays import FloatArray
 from debridge.stats.spike_slab.variances import cluster_cuts, shared_se
 from debridge.stats.tails import t_pvalue
-from debridge.tl.support.call import Call, Controls, Outcome, Shared
+from debridge.tl.support.call import Call, Controls
+from debridge.tl.support.door import door
 from debridge.tl.support.given import given_pvalues
+from debridge.tl.support.outcome import Outcome
 
 Variance = Literal["moderated", "pooled", "clusters", "gene"]
 
 
-def t_test(
-    adata: AnnData, groupby: str | None = None, *, alpha: float = 0.05, **shared: Unpack[Shared]
-) -> AnnData | None:
+@door
+def t_test(call: Call, *, alpha: float = 0.05, **_: Unpack[Shared]) -> AnnData | None:
     """Student's t with each gene's own variance, at the per-gene level `alpha`.
 
     Writes `effect`, `mean`, `score`, `selected`, `t`, `se`, `df` and `pvalue`.
     """
-    return _run(Call("t_test", locals()), "gene", "per_gene")
+    return _run(call, "gene", "per_gene")
 
 
+@door
 def z_test(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     variance: Literal["pooled", "clusters"] = "pooled",
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Z with a variance that genes share (Ishwaran & Rao 2003, eq. 8), at the per-gene level `alpha`.
 
     Writes `effect`, `mean`, `score`, `selected`, `z`, `se` and `pvalue`.
     """
-    call = Call("z_test", locals())
     check_choice("variance", variance, ("pooled", "clusters"))
     return _run(call, variance, "per_gene")
 
 
+@door
 def bonferroni(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     variance: Variance | None = None,
     pvalues: str | None = None,
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Bonferroni's rule for the familywise error `alpha`. Options and fields are those of `bh`."""
-    return _adjust(Call("bonferroni", locals()), multiple.bonferroni, "fwer")
+    return _adjust(call, multiple.bonferroni, "fwer")
 
 
+@door
 def holm(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     variance: Variance | None = None,
     pvalues: str | None = None,
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Holm's step-down rule for the familywise error `alpha`. Options and fields are those of `bh`."""
-    return _adjust(Call("holm", locals()), multiple.holm, "fwer")
+    return _adjust(call, multiple.holm, "fwer")
 
 
+@door
 def bh(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     variance: Variance | None = None,
     pvalues: str | None = None,
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Benjamini and Hochberg's rule for the false discovery rate `alpha`.
 
     The p-values are those of `pvalues`, a stored result or a ``var`` column, or else of a test with the given
     `variance`, by default "moderated". Writes the test's fields and `adj_pvalue`.
     """
-    return _adjust(Call("bh", locals()), multiple.benjamini_hochberg, "fdr")
+    return _adjust(call, multiple.benjamini_hochberg, "fdr")
 
 
 def _adjust(call: Call, adjust: Callable[[FloatArray], FloatArray], controls: Controls) -> AnnData | None:
-    variance, source = call.params["variance"], call.params["pvalues"]
+    variance, source = call.options["variance"], call.options["pvalues"]
     if source is None:
-        call.params["variance"] = variance = "moderated" if variance is None else variance
+        call.options["variance"] = variance = "moderated" if variance is None else variance
         check_choice("variance", variance, ("moderated", "pooled", "clusters", "gene"))
         return _run(call, variance, controls, adjust)
     call.refuse(because="together with pvalues, which are already computed")
@@ -153,5 +154,5 @@ def _select(outcome: Outcome, call: Call, adjust: Callable[[FloatArray], FloatAr
     fields = dict(outcome.fields)
     if adjust is not None:
         fields["adj_pvalue"] = adjust(fields["pvalue"])
-    fields["selected"] = fields.get("adj_pvalue", fields["pvalue"]) <= call.params["alpha"]
+    fields["selected"] = fields.get("adj_pvalue", fields["pvalue"]) <= call.options["alpha"]
     return replace(outcome, fields=fields)

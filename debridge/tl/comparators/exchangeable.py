@@ -8,28 +8,30 @@ from typing import Literal, Unpack
 import numpy as np
 from anndata import AnnData
 
+from debridge.design.question import Shared
 from debridge.errors import check_choice
 from debridge.fit.result import Fit
 from debridge.stats.spike_slab.exchangeable import effect_variance
 from debridge.stats.spike_slab.rules import zcut_pvalue
 from debridge.stats.spike_slab.variances import cluster_cuts, shared_se
-from debridge.tl.support.call import Call, Outcome, Shared
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
+from debridge.tl.support.outcome import Outcome
 
 
+@door
 def bayes_exch(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     variance: Literal["pooled", "clusters"] = "pooled",
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Select the genes whose posterior interval at level `alpha` excludes 0 under one normal prior (eq. 9).
 
     Writes `effect`, `mean`, `score`, `selected`, `z` and `pvalue`. ``uns`` gets `effect_var`, the prior's
     variance: on the scale of the data, or with "clusters" in units of each cluster's error variance.
     """
-    call = Call("bayes_exch", locals())
     check_choice("variance", variance, ("pooled", "clusters"))
     call.refuse("trend", because=f"with the {variance} variance, which has no prior")
     cuts = cluster_cuts(variance) or ()

@@ -9,6 +9,7 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
+from debridge.design.question import ADJUSTMENTS, Shared
 from debridge.errors import DesignError, check_choice, quoted
 from debridge.fit.result import Fit, Tested
 from debridge.matrix.marks import log_base
@@ -17,7 +18,9 @@ from debridge.stats.bayes_fdr import bayes_fdr
 from debridge.stats.ebarrays import fit_gg, fit_lnn
 from debridge.stats.intensities import Intensities, summarise_logs
 from debridge.stats.shb import fit_shb
-from debridge.tl.support.call import Call, Outcome, Shared
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
+from debridge.tl.support.outcome import Outcome
 
 Scale = Literal["log2", "ln", "log10", "intensity"]
 Model = Callable[[Intensities, Intensities], tuple[FloatArray, dict[str, float]]]
@@ -26,50 +29,50 @@ _BASES = {"log2": 2.0, "ln": np.e, "log10": 10.0}
 _LARGEST_LOG = 200.0
 
 
+@door
 def ebarrays_lnn(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     scale: Scale | None = None,
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """EBarrays' log-normal model: one variance for all genes, and normal means.
 
     `scale` says what the matrix holds; None means "log2", or scanpy's base after its ``log1p``. Writes the fields
     `effect`, `mean`, `score` (log posterior odds), `prob`, `bayes_fdr` and `selected` (`bayes_fdr` <= `alpha`).
     """
-    return _run(Call("ebarrays_lnn", locals()), fit_lnn)
+    return _run(call, fit_lnn)
 
 
+@door
 def ebarrays_gg(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     scale: Scale | None = None,
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """EBarrays' gamma model: one shape for all genes, and gamma rates. Options and fields as `ebarrays_lnn`."""
-    return _run(Call("ebarrays_gg", locals()), fit_gg)
+    return _run(call, fit_gg)
 
 
+@door
 def shb(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     scale: Scale | None = None,
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Gamma intensities whose means have a nonparametric distribution. Options and fields as `ebarrays_lnn`."""
-    return _run(Call("shb", locals()), fit_shb)
+    return _run(call, fit_shb)
 
 
 def _run(call: Call, model: Model) -> AnnData | None:
-    call.refuse("one_sample", "covariates", "hidden_factors", because="because it models two plain groups")
+    call.refuse("one_sample", *ADJUSTMENTS, because="because it models two plain groups")
     call.refuse("trend", because="because it has no variance prior")
-    base, alpha = _log_base(call), call.params["alpha"]
+    base, alpha = _log_base(call), call.options["alpha"]
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
         for tested in fit.contrasts():
@@ -79,14 +82,15 @@ def _run(call: Call, model: Model) -> AnnData | None:
             yield Outcome.of(tested, fields | {"bayes_fdr": fdr}, fitted | {"log_base": base})
 
     words = f"Bayesian false discovery rate {100 * alpha:g}%"
-    return call.run(analyse, "fdr", words, scale="any" if base is None else "log")
+    call.narrow(expects="any" if base is None else "log")
+    return call.run(analyse, "fdr", words)
 
 
 def _log_base(call: Call) -> float | None:
     """None for intensities."""
-    scale = call.params["scale"]
+    scale = call.options["scale"]
     if scale is None:
-        return log_base(call.adata, call.params.get("layer"))
+        return log_base(call.adata, call.question.layer)
     check_choice("scale", scale, [*_BASES, "intensity"])
     return _BASES.get(scale)
 

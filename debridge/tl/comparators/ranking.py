@@ -8,31 +8,31 @@ from typing import Unpack
 import numpy as np
 from anndata import AnnData
 
+from debridge.design.question import Shared
 from debridge.errors import check_number
 from debridge.fit.result import Fit
 from debridge.stats.arrays import FloatArray
-from debridge.tl.support.call import Call, Outcome, Shared
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
+from debridge.tl.support.outcome import Outcome
 
 
-def abs_m(
-    adata: AnnData, groupby: str | None = None, *, top_share: float = 0.01, **shared: Unpack[Shared]
-) -> AnnData | None:
+@door
+def abs_m(call: Call, *, top_share: float = 0.01, **_: Unpack[Shared]) -> AnnData | None:
     """The absolute effect, whatever its error."""
-    return _rank(Call("abs_m", locals()), lambda effect, se: effect)
+    return _rank(call, lambda effect, se: effect)
 
 
-def filtered_t(
-    adata: AnnData, groupby: str | None = None, *, top_share: float = 0.01, **shared: Unpack[Shared]
-) -> AnnData | None:
+@door
+def filtered_t(call: Call, *, top_share: float = 0.01, **_: Unpack[Shared]) -> AnnData | None:
     """The ordinary t, set to 0 where the error is among the smallest 1% and the absolute effect is below 0.01."""
-    return _rank(Call("filtered_t", locals()), _filtered)
+    return _rank(call, _filtered)
 
 
-def penalised_t(
-    adata: AnnData, groupby: str | None = None, *, top_share: float = 0.01, **shared: Unpack[Shared]
-) -> AnnData | None:
+@door
+def penalised_t(call: Call, *, top_share: float = 0.01, **_: Unpack[Shared]) -> AnnData | None:
     """S: the effect over its standard error plus a0, the 90th percentile of all standard errors."""
-    return _rank(Call("penalised_t", locals()), _penalised)
+    return _rank(call, _penalised)
 
 
 def _filtered(effect: FloatArray, se: FloatArray) -> FloatArray:
@@ -46,7 +46,7 @@ def _penalised(effect: FloatArray, se: FloatArray) -> FloatArray:
 
 
 def _rank(call: Call, statistic: Callable[[FloatArray, FloatArray], FloatArray]) -> AnnData | None:
-    share = check_number("top_share", call.params["top_share"], 0, 1)
+    share = check_number("top_share", call.options["top_share"], 0, 1)
     call.refuse("trend", because="because it has no variance prior")
 
     def analyse(fit: Fit) -> Iterator[Outcome]:

@@ -9,19 +9,21 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
+from debridge.design.question import Shared
 from debridge.errors import InputError, check_count, counted, warn
 from debridge.fit.anova.interaction import Variance
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.screening import step_down
 from debridge.stats.screening.beta_uniform import fit_beta_uniform
 from debridge.stats.screening.procedure import N_RESAMPLES
-from debridge.tl.support.call import Call, Shared
+from debridge.tl.support.call import Call
+from debridge.tl.support.door import door
 from debridge.tl.support.evidence import Null, apply_rule
 
 
+@door
 def westfall_young(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     pvalues: str | None = None,
     null: Literal["normal", "permutation", "residual", "cluster"] = "normal",
@@ -31,18 +33,17 @@ def westfall_young(
     variance: Variance | None = None,
     alpha: float = 0.05,
     rng: Seed = 0,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Westfall and Young's step-down adjustment, which keeps the familywise error at `alpha`.
 
     The arguments are those of `tl.ebs`. The normal null is computed exactly and takes no `n_resamples`; the
     others draw 500 by default. Writes `effect`, `mean`, `score` (-z), `selected`, `pvalue` and `adj_pvalue`.
     """
-    call = Call("westfall_young", locals())
     count = N_RESAMPLES if n_resamples is None else check_count("n_resamples", n_resamples)
     resampling = Null.of(call, count, generator(rng))
     if resampling is not None:
-        call.params["n_resamples"] = count
+        call.options["n_resamples"] = count
     elif n_resamples is not None:
         raise InputError("westfall_young takes no n_resamples with null='normal', which it computes exactly.")
 
@@ -55,22 +56,21 @@ def westfall_young(
     return call.finish(apply_rule(call, rule, resampling), "fwer")
 
 
+@door
 def bum(
-    adata: AnnData,
-    groupby: str | None = None,
+    call: Call,
     *,
     pvalues: str | None = None,
     individual: str | None = None,
     variance: Variance | None = None,
     alpha: float = 0.05,
-    **shared: Unpack[Shared],
+    **_: Unpack[Shared],
 ) -> AnnData | None:
     """Fit a beta-uniform mixture to the p-values and select at its false discovery rate `alpha`.
 
     The arguments are those of `tl.ebs`. Writes `effect`, `mean`, `score` (-z), `selected`, `pvalue`, `adj_pvalue`
     and `prob`; ``uns`` gets `uniform_weight`, `shape` and `null_share`.
     """
-    call = Call("bum", locals())
 
     def rule(z: FloatArray, _: object) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         log_p = special.log_ndtr(z)

@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from debridge import store
 from debridge.design.groups import Comparison
-from debridge.design.lookup import as_tuple
+from debridge.design.question import ADJUSTMENTS
 from debridge.errors import DesignError, InputError, check_count, listing, quoted
 from debridge.fit.result import Fit
 from debridge.matrix.access import matrix_name
@@ -29,7 +29,7 @@ _SETS_VARIANCE = ("alpha", "sigma2", "shape")
 
 def refuse_unused(call: Call, prior: GivenPrior) -> None:
     """Refuse by name whatever the chosen rule, model or design would ignore."""
-    options = call.params
+    options = call.options
     rule, model = options["rule"], options["model"]
     given = [name for name, default in _DEFAULTS.items() if not np.array_equal(options[name], default)]
     unused = [name for name in given if name not in _USED_BY[rule]]
@@ -38,25 +38,24 @@ def refuse_unused(call: Call, prior: GivenPrior) -> None:
     if len(given) > 1:
         raise InputError(f"{listing(given)} each set the length of the list. Give only one.")
     if model == "gamma":
-        call.refuse("one_sample", "covariates", "hidden_factors", because="with model='gamma'")
+        call.refuse("one_sample", *ADJUSTMENTS, because="with model='gamma'")
     if prior.historical is not None:
         call.refuse(
-            "covariates",
-            "hidden_factors",
+            *ADJUSTMENTS,
             because="with a historical prior, whose variances are not adjusted",
         )
     if not prior.per_group:
         for name in ("sensitivity", "n_draws"):
             if options[name] is not None:
                 raise InputError(f"model={quoted(model)} does not use {name}: it is exact, and has no a0.")
-    elif options["one_sample"] or options["hidden_factors"] or as_tuple(options["covariates"]):
+    elif call.question.one_sample or call.question.adjusts:
         reason = "With covariates, hidden factors or one sample, the model has one variance"
         if options["n_draws"] is not None:
             raise InputError(f"{reason} and is exact, so it does not use n_draws.")
         if "x0" in prior.fields:
             raise InputError(f"{reason} and a prior on the effect alone. Leave x0 out of the prior.")
     fixed = [name for name in _SETS_VARIANCE if name in prior.fields]
-    if fixed and options["trend"]:
+    if fixed and call.question.trend:
         raise InputError(
             f"trend has no use when the prior's {fixed[0]} is given: no variance prior is fitted."
         )

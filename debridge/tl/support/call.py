@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from debridge import store
-from debridge.design.groups import Comparison, read_grouping
-from debridge.design.lookup import as_tuple
+from debridge.design.groups import read_grouping
 from debridge.design.model import build_design, strata
-from debridge.design.question import Question
+from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import (
     DesignError,
     InputError,
     check_flag,
     check_number,
     counted,
-    listing,
     prefixed,
     quoted,
     recording,
@@ -31,9 +29,11 @@ from debridge.errors import (
 )
 from debridge.fit.checks import warn_of_doubtful_design
 from debridge.fit.genes import fit_genes, read_moments
-from debridge.fit.result import Fit, Tested
+from debridge.fit.result import Fit
 from debridge.matrix.access import Matrix
 from debridge.stats.arrays import IntArray
+from debridge.tl.support.extras import with_extras
+from debridge.tl.support.outcome import Outcome
 
 Controls = Literal["fdr", "fwer", "weak_fwer", "per_gene", "none"]
 Words = str | Callable[[], str] | None
@@ -47,72 +47,29 @@ _IN_WORDS = {
 }
 
 
-def is_given(name: str, value: Any) -> bool:
-    """Whether a shared argument differs from leaving it out."""
-    if name in ("one_sample", "hidden_factors"):
-        return bool(value)
-    return bool(as_tuple(value)) if name == "covariates" else value is not None
-
-
 def error_rate_in_words(controls: str, alpha: Any) -> str:
     return _IN_WORDS[controls].format(f"{100 * alpha:g}%" if isinstance(alpha, numbers.Real) else alpha)
 
 
-class Shared(TypedDict, total=False):
-    """The shared keyword arguments, for functions that take them as ``**shared``."""
-
-    one_sample: bool
-    reference: Any
-    groups: Sequence[Any] | None
-    covariates: Sequence[str] | str
-    hidden_factors: int | Literal["auto"]
-    within: str | None
-    layer: str | None
-    trend: bool | None
-    key_added: str | None
-    copy: bool
-
-
-DESIGN_ARGUMENTS = (
-    "groupby",
-    "individual",
-    *(name for name in Shared.__annotations__ if name not in ("key_added", "copy")),
-)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One comparison's result for the genes that it tested.
-
-    `genes` are ascending positions in ``var``, and `fields` has at least `score` and `selected`.
-    """
-
-    comparison: Comparison
-    genes: IntArray
-    fields: Mapping[str, np.ndarray]
-    fitted: Mapping[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def of(
-        cls, tested: Tested, fields: Mapping[str, np.ndarray], fitted: Mapping[str, Any] | None = None
-    ) -> Outcome:
-        """Add the contrast's `effect` and `mean` to `fields`."""
-        standard = {"effect": tested.contrast.effect, "mean": tested.contrast.mean}
-        return cls(tested.comparison, tested.genes, standard | dict(fields), fitted or {})
-
-
 class Call:
-    """One call of a method. Make it first thing, as ``Call(name, locals())``, so that it sees every argument."""
+    """One call of a method, as `door` makes it."""
 
-    def __init__(self, method: str, arguments: Mapping[str, Any]) -> None:
-        self.method = method
-        self.params = dict(arguments)
-        shared = self.params.pop("shared", {})
-        unknown = [name for name in shared if name not in Shared.__annotations__]
-        if unknown:
-            raise InputError(f"{method} takes no argument {listing(unknown, last='or')}.")
-        self.params.update(shared)
-        self.adata: AnnData = self.params.pop("adata")
+    def __init__(
+        self,
+        method: str,
+        adata: AnnData,
+        question: Question,
+        options: dict[str, Any],
+        key: Any = None,
+        copy: Any = False,
+    ) -> None:
+        self.method, self.adata = method, adata
+        self.asked = question
+        """What the user asked, which is stored."""
+        self.question = question
+        """What is fitted: `asked`, as the method has narrowed it."""
+        self.options = options
+        """The method's own. It may fill in what was left to it, to have that stored."""
         if not isinstance(self.adata, AnnData):
             raise InputError(
                 f"{method} takes an AnnData of samples x genes, not a {type(self.adata).__name__}."
@@ -121,8 +78,7 @@ class Call:
             # anndata's read_lazy leaves even the tables on disk.
             if not isinstance(getattr(self.adata, name), pd.DataFrame):
                 setattr(self.adata, name, getattr(self.adata, name).to_memory())
-        self.copy = check_flag("copy", self.params.pop("copy", False))
-        key = self.params.pop("key_added", None)
+        self.copy = check_flag("copy", copy)
         self.key: str = method if key is None else key
         store.check_key(self.adata, self.key)
         if self.adata.isbacked and (self.copy or self.adata.is_view):
@@ -130,42 +86,50 @@ class Call:
                 "An AnnData that is backed by a file cannot be copied, nor can a view of one hold results. Work in "
                 "place on the whole object (samples without a group label are left out), or load it with to_memory()."
             )
-        if "alpha" in self.params and not (isinstance(self.params["alpha"], str) and method == "bam"):
-            check_number("alpha", self.params["alpha"], 0, 1)
-        self._overrides: dict[str, Any] = {}
+        if "alpha" in self.options and not (isinstance(self.options["alpha"], str) and method == "bam"):
+            check_number("alpha", self.options["alpha"], 0, 1)
         self._factors: list[tuple[IntArray, np.ndarray]] = []
 
+    def narrow(self, **changes: Any) -> None:
+        self.question = replace(self.question, **changes)
+
     def refuse(self, *names: str, because: str) -> None:
-        """Raise if any of these shared arguments was given; with no names, any that shapes the design."""
-        for name in names or DESIGN_ARGUMENTS:
-            if name == "trend" and not self.params.get(name):
-                # What cannot take a trend must not get one by default either, nor record one.
-                self._overrides["trend"] = False
-            elif is_given(name, self.params.get(name)):
+        """Raise if any of these shared arguments was given; with no names, any at all."""
+        for name in names or ARGUMENTS:
+            if ARGUMENTS[name].automatic and not getattr(self.asked, name):
+                # What a method cannot take, it must not get by default either, nor record.
+                self.narrow(**{name: False})
+            elif self.asked.gives(name):
                 raise DesignError(f"{self.method} cannot take {name} {because}.")
 
-    def overall_design(self) -> dict[str, Any]:
-        """For a method with the option `overall`: what that overrides of the design, so that all levels are fitted."""
-        if not check_flag("overall", self.params["overall"]):
-            return {}
-        self.refuse(
-            "one_sample", "reference", "groups", because="with overall=True, which tests all levels at once"
-        )
-        return {"reference": "pairs"}
+    def compare_pairs_by_default(self) -> None:
+        if self.asked.reference is None and self.asked.groupby is not None:
+            self.asked = replace(self.asked, reference="pairs")
+            self.narrow(reference="pairs")
+
+    def fit_all_levels_if_overall(self) -> None:
+        """For a method with the option `overall`."""
+        if check_flag("overall", self.options["overall"]):
+            self.refuse(
+                "one_sample",
+                "reference",
+                "groups",
+                because="with overall=True, which tests all levels at once",
+            )
+            self.narrow(reference="pairs")
 
     def run(
         self,
         analyse: Callable[[Fit], Iterable[Outcome]],
         controls: Controls,
         words: Words = None,
-        **design: Any,
     ) -> AnnData | None:
-        """Fit each stratum, `analyse` it and store the outcomes. `design` overrides fields of the `Question`."""
-        return self.finish(self.outcomes(analyse, **design), controls, words)
+        """Fit each stratum, `analyse` it and store the outcomes."""
+        return self.finish(self.outcomes(analyse), controls, words)
 
-    def outcomes(self, analyse: Callable[[Fit], Iterable[Outcome]], **design: Any) -> Iterator[Outcome]:
+    def outcomes(self, analyse: Callable[[Fit], Iterable[Outcome]]) -> Iterator[Outcome]:
         """The outcomes of `run`, made as they are asked for. A stratum that cannot be analysed is reported."""
-        question, obs = Question.from_arguments(self.params | self._overrides | design), self.adata.obs
+        question, obs = self.question, self.adata.obs
         grouping, matrix = read_grouping(obs, question), Matrix.of(self.adata, question.layer)
         levels, designs, failures = strata(obs, question), [], list[str]()
         for level, members in levels:
@@ -176,7 +140,7 @@ class Call:
             with _stratum(one.within, failures):
                 fit = fit_genes(self.adata, matrix, one, question, moments)
                 warn_of_doubtful_design(one, fit.mean)
-                found = [_with_extras(outcome, fit) for outcome in analyse(fit)]
+                found = [with_extras(outcome, fit) for outcome in analyse(fit)]
                 if fit.factors is not None:
                     self._factors.append((one.rows, fit.factors))
             yield from found
@@ -199,12 +163,12 @@ class Call:
                 raise DesignError("No gene can be tested in any of the comparisons.")
             _warn_of_untested(parts)
         words = words() if callable(words) else words
-        words = words or error_rate_in_words(controls, self.params.get("alpha"))
+        words = words or error_rate_in_words(controls, self.options.get("alpha"))
         target = self.adata.copy() if self.copy else self.adata
         store.write(
             target,
             self.key,
-            store.Result(self.method, self.params, controls, words, parts, messages),
+            store.Result(self.method, self.asked.record() | self.options, controls, words, parts, messages),
             self._factor_table(),
         )
         return target if self.copy else None
@@ -232,19 +196,6 @@ def _stratum(level: Any, failures: list[str]) -> Iterator[None]:
             yield
     except DesignError as error:
         failures.append(f"{place}{error}")
-
-
-def _with_extras(outcome: Outcome, fit: Fit) -> Outcome:
-    """Add the sample sizes, what the fit estimated and, for markers, the share of samples that express each."""
-    fields, sizes = dict(outcome.fields), {"n_samples": fit.design.rows.size}
-    if outcome.comparison.kind in ("levels", "rest"):
-        group, rest = fit.design.sides(outcome.comparison)
-        sizes |= {"n_group": fit.design.sizes[group], "n_reference": fit.design.sizes[rest].sum()}
-    if outcome.comparison.kind == "rest":
-        at, n, nonzero = np.searchsorted(fit.genes, outcome.genes), fit.moments.n, fit.moments.nonzero
-        fields["share_group"] = nonzero[group, at] / n[group, at]
-        fields["share_reference"] = (rest @ nonzero)[at] / (rest @ n)[at]
-    return Outcome(outcome.comparison, outcome.genes, fields, sizes | fit.fitted | dict(outcome.fitted))
 
 
 def _over_all_genes(outcome: Outcome, genes: int) -> store.Part:

@@ -21,8 +21,9 @@ from debridge.progress import progress_bar
 from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.screening.probit import UNDERFLOW, f_probit, probit
 from debridge.tl.support.anova_tests import check_variance, gene_tests
-from debridge.tl.support.call import Call, Outcome
+from debridge.tl.support.call import Call
 from debridge.tl.support.given import given_pvalues
+from debridge.tl.support.outcome import Outcome
 
 NULLS = ("normal", "permutation", "residual", "cluster")
 
@@ -47,18 +48,20 @@ class Null:
     @classmethod
     def of(cls, call: Call, count: int, rng: np.random.Generator) -> Null | None:
         """From a call's `null` and `clusters`. None for the normal null, which needs no data."""
-        kind, clusters = call.params["null"], call.params["clusters"]
+        kind, clusters = call.options["null"], call.options["clusters"]
         check_choice("null", kind, NULLS)
         if clusters is not None and kind != "cluster":
             raise InputError(f"clusters has no meaning with null={quoted(kind)}. Give null='cluster'.")
         if isinstance(clusters, str):
             clusters = factorize(column(call.adata.var, clusters, "var"))[0]
             if clusters.max() < 0:
-                raise InputError(f"var[{quoted(call.params['clusters'])}], given as clusters, has no labels.")
+                raise InputError(
+                    f"var[{quoted(call.options['clusters'])}], given as clusters, has no labels."
+                )
         else:
             name = "clusters, unless it names a var column,"
             clusters = _DEFAULT_CLUSTERS if clusters is None else check_count(name, clusters)
-        return None if kind == "normal" else cls(kind, count, clusters, call.params["alpha"], rng)
+        return None if kind == "normal" else cls(kind, count, clusters, call.options["alpha"], rng)
 
     def fits(
         self, fit: Fit, interaction: Interaction, tests: GeneTests, variance: Variance
@@ -75,18 +78,18 @@ class Null:
 
 def apply_rule(call: Call, rule: Rule, null: Null | None = None) -> Iterator[Outcome]:
     """`rule` on each comparison of the call's `pvalues` or, without them, of the ANOVA front end."""
-    source, variance = call.params["pvalues"], call.params["variance"]
+    source, variance = call.options["pvalues"], call.options["variance"]
     if source is None:
-        if call.params["groupby"] is None and not call.params.get("one_sample"):
+        if not call.question.compares:
             raise InputError(
                 "Give groupby, the obs column that holds the groups; one_sample=True for log ratios; or pvalues, "
                 f"a stored result or var column. obs has {listing(call.adata.obs.columns, 30)}."
             )
         if variance is None:
-            call.params["variance"] = "moderated"
-        variance = call.params["variance"]
+            call.options["variance"] = "moderated"
+        variance = call.options["variance"]
         check_variance(call, variance)
-        return _from_data(call, rule, null, variance, {})
+        return _from_data(call, rule, null, variance)
     call.refuse(because="together with pvalues, which settle the comparisons")
     if variance is not None:
         raise DesignError(
@@ -103,10 +106,10 @@ def apply_rule(call: Call, rule: Rule, null: Null | None = None) -> Iterator[Out
             f"{listing(_REBUILDABLE)} but not for {quoted(source)}. Use null='normal', or groupby in place of pvalues."
         )
     variance, is_anova = result.params.get("variance", "moderated"), result.method == "anova"
-    design = vars(Question.from_arguments(result.params)) | (
-        {} if variance == "moderated" else {"trend": False}
-    )
-    return _from_data(call, rule, null, variance, design, centre=is_anova, overall=is_anova, stored=stored)
+    call.question = Question.from_arguments(result.params)
+    if variance != "moderated":
+        call.narrow(trend=False)
+    return _from_data(call, rule, null, variance, centre=is_anova, overall=is_anova, stored=stored)
 
 
 def _from_data(
@@ -114,13 +117,12 @@ def _from_data(
     rule: Rule,
     null: Null | None,
     variance: Variance,
-    design: Mapping[str, Any],
     *,
     centre: bool = True,
     overall: bool = False,
     stored: Mapping[str, Outcome] | None = None,
 ) -> Iterator[Outcome]:
-    if null is not None and Question.from_arguments(call.params | dict(design)).hidden_factors:
+    if null is not None and call.question.hidden_factors:
         raise DesignError(
             f"null={quoted(null.kind)} cannot take hidden_factors, which were estimated from the very data that it "
             "would resample. Use null='normal'."
@@ -143,14 +145,14 @@ def _from_data(
             if tests.effect is not None:
                 fields["effect"] = tests.effect
             if stored is not None:
-                fields["pvalue"] = _unchanged(call.params["pvalues"], stored, tests, fields["pvalue"])
+                fields["pvalue"] = _unchanged(call.options["pvalues"], stored, tests, fields["pvalue"])
             resamples = None
             if null is not None:
                 fits, of_null = null.fits(fit, interaction, tests, variance)
                 resamples, fitted = null_z(fits, tests, null.count, interaction.centred), fitted | of_null
             yield _judged(Outcome(tests.comparison, tests.genes, fields, fitted), z, rule, resamples)
 
-    return call.outcomes(analyse, **design)
+    return call.outcomes(analyse)
 
 
 def _judged(source: Outcome, z: FloatArray, rule: Rule, resamples: Iterator[FloatArray] | None) -> Outcome:

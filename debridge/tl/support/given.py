@@ -14,7 +14,7 @@ from debridge.design.groups import GIVEN
 from debridge.design.lookup import column
 from debridge.errors import DesignError, InputError, counted, listing, quoted
 from debridge.stats.arrays import FloatArray
-from debridge.tl.support.call import Outcome
+from debridge.tl.support.outcome import Outcome
 
 
 def var_numbers(adata: AnnData, name: Any) -> FloatArray:

@@ -11,7 +11,6 @@ from typing import Any, Literal
 from anndata import AnnData
 
 from debridge.errors import InputError, listing, quoted
-from debridge.tl.support.call import Shared
 
 _LONNSTEDT = "Lönnstedt & Speed (2002), Statistica Sinica 12:31"
 _ISHWARAN = "Ishwaran & Rao (2003), JASA 98:438"
@@ -35,8 +34,7 @@ class Method:
         return pkgutil.resolve_name(f"debridge.{self.target}")
 
     def accepts(self, argument: str) -> bool:
-        parameters = inspect.signature(self.function).parameters
-        return argument in parameters or ("shared" in parameters and argument in Shared.__annotations__)
+        return argument in inspect.signature(self.function).parameters
 
 
 def _comparator(name: str, module: str, title: str, citation: str) -> Method:
