@@ -12,7 +12,7 @@ from anndata import AnnData
 from debridge import store
 from debridge.design.groups import Comparison
 from debridge.errors import InputError, as_tuple, counted
-from debridge.stats.arrays import IntArray
+from debridge.stats.arrays import BoolArray, IntArray
 from debridge.tl.support import registry
 
 
@@ -102,6 +102,16 @@ class Answer:
         return int(np.count_nonzero(self.lead.part.fields["selected"] & other.part.fields["selected"]))
 
     @property
+    def one_sided(self) -> dict[str, BoolArray]:
+        """For each group, the features that are measured there and missing throughout the other."""
+        fields = self.lead.part.fields
+        return {
+            str(getattr(self.comparison, side)): fields[f"only_in_{side}"]
+            for side in ("group", "reference")
+            if f"only_in_{side}" in fields and fields[f"only_in_{side}"].any()
+        }
+
+    @property
     def sizes(self) -> str:
         fitted = self.lead.part.fitted
         return (
@@ -129,24 +139,29 @@ class Answer:
 
 
 def read(adata: AnnData, keys: Sequence[str] | None = None) -> list[Answer]:
-    """An answer for each comparison, led by the first of `keys` that has it.
-
-    Without `keys`, the moderated t leads, or else a method that controls a false discovery rate. The choice never
-    looks at how many genes a method found.
-    """
-    results = [
-        (key, store.read(adata, key)) for key in dict.fromkeys(as_tuple(keys) or store.stored_keys(adata))
-    ]
-    if not results:
-        raise InputError("The AnnData holds no result to report. Run a method first.")
-    if not as_tuple(keys):
-        first = min(results, key=lambda pair: (pair[1].method != "moderated_t", pair[1].controls != "fdr"))
-        results.sort(key=lambda pair: pair is not first)
+    """An answer for each comparison, led by the first of `keys` that has it: by default, by `lead_key`."""
+    names = dict.fromkeys(as_tuple(keys) or (lead_key(adata), *store.stored_keys(adata)))
+    results = [(key, store.read(adata, key)) for key in names]
     lists: dict[Comparison, list[Listed]] = {}
     for key, result in results:
         for part in result.parts:
             lists.setdefault(part.comparison, []).append(Listed(key, result, part))
     return [Answer(comparison, found) for comparison, found in lists.items()]
+
+
+def lead_key(adata: AnnData) -> str:
+    """The moderated t, or else a method that controls a false discovery rate, however many genes each found."""
+    records = {key: adata.uns[key] for key in store.stored_keys(adata)}
+    if not records:
+        raise InputError("The AnnData holds no result. Run a method first.")
+    return min(
+        records, key=lambda key: (records[key]["method"] != "moderated_t", records[key]["controls"] != "fdr")
+    )
+
+
+def best_tested(part: store.Part, count: int) -> IntArray:
+    top = best_first(part)[:count]
+    return top[~np.isnan(part.fields["score"][top])]
 
 
 def best_first(part: store.Part) -> IntArray:

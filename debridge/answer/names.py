@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from debridge import store
 from debridge.errors import InputError, listing, quoted
-from debridge.io import vocabulary
+from debridge.io.names import vocabulary
 from debridge.stats.arrays import IntArray
 
 _LONGEST_LABEL = 24

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,11 +12,13 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge import store
-from debridge.design.lookup import column, factorize
+from debridge.design.lookup import column, factorize, find_level
 from debridge.errors import InputError, as_tuple, quoted
 from debridge.matrix.access import Matrix
 from debridge.matrix.moments_pass import summarise
-from debridge.stats.arrays import FloatArray, IntArray
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
+
+TWO_SIDED = ("levels", "rest")
 
 
 @dataclass(frozen=True)
@@ -24,33 +26,57 @@ class Sides:
     members: dict[str, IntArray]
     """The samples of each group, reference first."""
     layer: str | None
-    paired_by: Any = None
-    subjects: IntArray | None = None
-    """With `paired_by`, each sample's subject, or -1."""
+    along: pd.Series | None = None
+    """For a slope, the column of numbers that it follows. Each group's samples are in its order."""
+    subjects: pd.Series | None = None
+    """Where samples are paired, the column that pairs them."""
 
     @property
     def rows(self) -> IntArray:
         return np.concatenate(list(self.members.values()))
 
+    @property
+    def sizes(self) -> list[int]:
+        return [rows.size for rows in self.members.values()]
+
     def thinned(self, most: int) -> Sides:
         """At most `most` samples of each group, evenly spread."""
-        members = {label: rows[spread(rows.size, most)] for label, rows in self.members.items()}
-        return Sides(members, self.layer, self.paired_by, self.subjects)
-
-    def means(self, adata: AnnData) -> FloatArray:
-        """Groups x genes, over the values that are not missing."""
-        codes = np.repeat(np.arange(len(self.members)), [rows.size for rows in self.members.values()])
-        order = np.argsort(self.rows)
-        groups = SimpleNamespace(
-            rows=self.rows[order], codes=codes[order], within_groups=np.empty((order.size, 0))
+        return replace(
+            self, members={label: rows[spread(rows.size, most)] for label, rows in self.members.items()}
         )
-        moments = summarise(Matrix.of(adata, self.layer), groups)
-        return np.where(moments.n > 0, moments.mean, np.nan)
+
+    def pairs(self) -> list[IntArray]:
+        """The samples of each subject that has several."""
+        if self.subjects is None:
+            return []
+        rows = self.rows if self.along is None else _in_order(self.rows, self.along)
+        codes = factorize(self.subjects)[0][rows]
+        return [rows[codes == code] for code in np.flatnonzero(np.bincount(codes[codes >= 0]) > 1)]
 
 
 def spread(size: int, most: int) -> IntArray:
     """Up to `most` positions, evenly spread over `size`."""
     return np.linspace(0, size - 1, min(size, most)).round().astype(np.intp)
+
+
+def is_number(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
+def group_means(matrix: Matrix, groups: Sequence[IntArray]) -> FloatArray:
+    """Groups x genes, from one pass however the groups overlap. Missing values are left out."""
+    cells = np.zeros(matrix.shape[0], np.intp)
+    for members in groups:
+        cells[members] += cells.max() + 1
+        cells = pd.factorize(cells)[0]
+    rows = np.flatnonzero(np.bincount(np.concatenate(groups)))
+    cells[rows] = pd.factorize(cells[rows])[0]
+    moments = summarise(
+        matrix, SimpleNamespace(rows=rows, codes=cells[rows], within_groups=np.empty((rows.size, 0)))
+    )
+    holds = np.array([np.bincount(cells[members], minlength=len(moments.n)) > 0 for members in groups], float)
+    with np.errstate(invalid="ignore"):
+        return holds @ (moments.n * moments.mean) / (holds @ moments.n)
 
 
 def design_of(adata: AnnData, key: str) -> Mapping[str, Any]:
@@ -62,42 +88,87 @@ def design_of(adata: AnnData, key: str) -> Mapping[str, Any]:
 
 
 def sides_of(adata: AnnData, key: str, part: store.Part) -> Sides:
-    params, comparison, inside = design_of(adata, key), part.comparison, np.ones(adata.n_obs, bool)
-    if params.get("groupby") is None and not params.get("one_sample"):
+    obs, params, comparison = adata.obs, design_of(adata, key), part.comparison
+    if comparison.kind in ("contrast", "term"):
+        names = [str(name) for name in part.fitted.get("columns", ())]
+    elif params.get("groupby") is not None or params.get("one_sample"):
+        names = list(as_tuple(params.get("groupby")))
+    else:
         raise InputError(f"The result {quoted(key)} was not computed from groups of samples.")
-    if comparison.within is not None:
-        inside = (column(adata.obs, params["within"]).astype(str) == str(comparison.within)).to_numpy()
-    masks = {"samples": inside}
-    if not params.get("one_sample"):
-        codes, levels = factorize(column(adata.obs, params["groupby"]))
-        masks = {str(level): inside & (codes == code) for code, level in enumerate(levels)}
-    if comparison.kind in ("levels", "rest"):
-        nobody = np.zeros(adata.n_obs, bool)
-        own = masks.get(str(comparison.group), nobody)
-        base = masks.get(str(comparison.reference), nobody)
-        base = inside & (codes >= 0) & ~own if comparison.kind == "rest" else base
-        masks = {str(comparison.reference): base, str(comparison.group): own}
-    members = {label: np.flatnonzero(mask) for label, mask in masks.items() if mask.any()}
-    if len(members) < (2 if comparison.kind in ("levels", "rest") else 1):
-        raise InputError(f"obs no longer has the samples of {comparison}. Run the method again.")
-    return Sides(members, params.get("layer"), *_pairing(adata.obs, params, members))
+    numbers = [name for name in names if is_number(column(obs, name)) and name != params.get("groupby")]
+    inside = _inside(obs, params, comparison.within)
+    along = obs[numbers[0]] if numbers else None
+    if along is not None:
+        inside &= along.notna().to_numpy()
+    masks = _crossed(obs, [name for name in names if name not in numbers], inside)
+    if comparison.kind in TWO_SIDED:
+        group, reference = str(comparison.group), str(comparison.reference)
+        others = [
+            mask
+            for label, mask in masks.items()
+            if label != group and (comparison.kind == "rest" or label == reference)
+        ]
+        masks = {reference: np.any(others, axis=0), group: masks[group]} if others and group in masks else {}
+    if not masks:
+        raise InputError(f"obs has no samples on each side of {comparison}.")
+    members = {label: np.flatnonzero(mask) for label, mask in masks.items()}
+    if along is not None:
+        members = {label: _in_order(rows, along) for label, rows in members.items()}
+    sides = Sides(members, params.get("layer"), along)
+    others = [
+        name
+        for name in (*as_tuple(params.get("covariates")), *part.fitted.get("formula_columns", ()))
+        if name not in names
+    ]
+    return replace(
+        sides, subjects=_subjects(obs, sides, [params.get("block"), params.get("individual")], others)
+    )
 
 
-def _pairing(
-    obs: pd.DataFrame, params: Mapping[str, Any], members: dict[str, IntArray]
-) -> tuple[Any, IntArray | None]:
-    """The first column of the model whose levels have one sample in each of several groups."""
-    subjects = [params[name] for name in ("block", "individual") if name in params]
-    for name in (*subjects, *as_tuple(params.get("covariates"))):
-        if name not in obs.columns:
-            continue
+def _in_order(rows: IntArray, along: pd.Series) -> IntArray:
+    return rows[np.argsort(along.to_numpy(float, na_value=np.nan)[rows], kind="stable")]
+
+
+def _inside(obs: pd.DataFrame, params: Mapping[str, Any], stratum: Any) -> BoolArray:
+    """The samples of the stratum that have the labels of `at`. A number there is a point on a slope, and picks none."""
+    inside = np.ones(len(obs), bool)
+    if stratum is not None:
+        inside &= (column(obs, params["within"]).astype(str) == str(stratum)).to_numpy()
+    for text in map(str, as_tuple(params.get("at"))):
+        name = max((name for name in obs.columns if text.startswith(f"{name}=")), key=len, default=None)
+        if name is not None and not is_number(column(obs, name)):
+            codes, levels = factorize(obs[name])
+            inside &= codes == find_level(levels, text.removeprefix(f"{name}="))
+    return inside
+
+
+def _crossed(obs: pd.DataFrame, names: Sequence[Any], inside: BoolArray) -> dict[str, BoolArray]:
+    """The samples of each combination of the columns' levels."""
+    cells = [(tuple[str, ...](), inside)]
+    for name in names:
         codes, levels = factorize(column(obs, name))
-        counts = np.array(
-            [np.bincount(codes[rows] + 1, minlength=len(levels) + 1)[1:] for rows in members.values()]
-        )
-        sizes = counts.sum(axis=0)
-        # A measurement such as age ties a few samples by chance.
-        least = 0.8 if name not in subjects and pd.api.types.is_numeric_dtype(obs[name]) else 0
-        if counts.max(initial=0) == 1 and sizes[sizes > 1].sum() > least * sizes.sum():
-            return name, codes
-    return None, None
+        cells = [
+            ((*labels, str(levels[code])), mask & (codes == code))
+            for labels, mask in cells
+            for code in np.unique(codes[mask & (codes >= 0)])
+        ]
+    return {", ".join(labels) or "samples": mask for labels, mask in cells if mask.any()}
+
+
+def _subjects(obs: pd.DataFrame, sides: Sides, stated: list[Any], others: list[Any]) -> pd.Series | None:
+    """The first column whose levels recur, but never twice at one place of the plot."""
+    rows, places = sides.rows, np.repeat(np.arange(len(sides.members)), sides.sizes)
+    if sides.along is not None:
+        places = places * rows.size + pd.factorize(sides.along.iloc[rows])[0]
+    for name in (*stated, *others):
+        if name in obs.columns:
+            subjects = pd.DataFrame({"code": factorize(column(obs, name))[0][rows], "place": places})
+            subjects = subjects[subjects["code"] >= 0]
+            # A measurement such as age ties a few samples by chance.
+            least = 0.8 if name not in stated and is_number(obs[name]) else 0
+            if (
+                subjects["code"].duplicated(keep=False).sum() > least * rows.size
+                and not subjects.duplicated().any()
+            ):
+                return obs[name]
+    return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -11,61 +12,83 @@ from scipy import special
 
 from debridge.answer.lists import Answer
 from debridge.answer.names import symbols
-from debridge.answer.sides import design_of, sides_of
+from debridge.answer.sides import TWO_SIDED, Sides, design_of, group_means, sides_of
 from debridge.errors import InputError
+from debridge.matrix.access import Matrix
 from debridge.matrix.marks import log_base
 from debridge.stats.arrays import FloatArray
 
-_COLUMNS = (
+COLUMNS = (
     "gene", "symbol", "comparison", "log2FC", "log2FC_lower", "log2FC_upper", "effect", "shrunken_log2FC",
     "mean_group", "mean_reference", "mean", "score", "prob", "pvalue", "adj_pvalue", "svalue", "selected",
-    "methods_agreeing",
+    "methods_agreeing", "only_in",
 )  # fmt: skip
 _ALWAYS = ("log2FC", "pvalue", "adj_pvalue")
+_CARRIED = ("mean", "score", "prob", "pvalue", "adj_pvalue")
 
 
 def gene_table(adata: AnnData, answers: list[Answer]) -> pd.DataFrame:
     """The comparisons of the method that leads, each in turn, best gene first."""
+    answers = [answer for answer in answers if answer.lead.key == answers[0].lead.key]
     known, ids, tables = symbols(adata), adata.var_names.to_numpy(), []
-    for answer in answers:
-        if answer.lead.key == answers[0].lead.key:
-            order = answer.order
-            columns = dict.fromkeys(_ALWAYS, np.nan) | {"comparison": str(answer.comparison)}
-            columns |= {name: values[order] for name, values in numbers(adata, answer).items()}
-            names = {"gene": ids[order], "symbol": "" if known is None else known[order]}
-            tables.append(pd.DataFrame(names | columns, copy=False))
-    table = pd.concat(tables, ignore_index=True)
-    return table[[name for name in _COLUMNS if name in table]]
-
-
-def numbers(adata: AnnData, answer: Answer) -> dict[str, np.ndarray]:
-    """The columns that this comparison has, in the order of ``var``."""
-    lead, factor = answer.lead, log2_factor(adata, answer.lead.key)
-    columns = {
-        name: lead.part.fields[name]
-        for name in ("mean", "score", "prob", "pvalue", "adj_pvalue")
-        if lead.has(name)
-    }
-    columns |= {"selected": lead.part.fields["selected"], "methods_agreeing": answer.votes}
-    if answer.shrunk is not None:
-        columns["svalue"] = answer.shrunk.part.fields["svalue"]
-    if lead.has("effect") and factor is None:
-        columns["effect"] = lead.part.fields["effect"]
-    elif lead.has("effect"):
-        columns |= {name: values * factor for name, values in _effects(answer).items()}
-    if answer.comparison.kind in ("levels", "rest"):
-        # The matrix or the groups may have been dropped since the method ran.
-        with suppress(InputError):
-            columns["mean_reference"], columns["mean_group"] = sides_of(adata, lead.key, lead.part).means(
-                adata
+    for answer, found in zip(answers, numbers(adata, answers), strict=True):
+        order = answer.order
+        columns = dict.fromkeys(_ALWAYS, np.nan) | {name: values[order] for name, values in found.items()}
+        texts = {
+            "gene": ids[order],
+            "symbol": "" if known is None else known[order],
+            "comparison": str(answer.comparison),
+        }
+        if answer.one_sided:
+            texts["only_in"] = np.select(
+                [own[order] for own in answer.one_sided.values()], list(answer.one_sided), ""
             )
-    return columns
+        tables.append(pd.DataFrame(texts | columns, copy=False))
+    table = pd.concat(tables, ignore_index=True).fillna({"only_in": ""})
+    return table[[name for name in COLUMNS if name in table]]
 
 
-def log2_factor(adata: AnnData, key: str) -> float | None:
-    """What turns the effects of `key` into log2 fold changes. None if they are differences on another scale."""
+def numbers(adata: AnnData, answers: list[Answer]) -> Iterator[dict[str, np.ndarray]]:
+    """The columns that each comparison has, in the order of ``var``."""
+    factors = {key: log2_factor(adata, key) for key in dict.fromkeys(answer.lead.key for answer in answers)}
+    means = _means(adata, answers)
+    for number, answer in enumerate(answers):
+        lead, factor = answer.lead, factors[answer.lead.key]
+        columns = {name: lead.part.fields[name] for name in _CARRIED if lead.has(name)}
+        columns |= {"selected": lead.part.fields["selected"], "methods_agreeing": answer.votes}
+        if answer.shrunk is not None:
+            columns["svalue"] = answer.shrunk.part.fields["svalue"]
+        if lead.has("effect") and np.isnan(factor):
+            columns["effect"] = lead.part.fields["effect"]
+        elif lead.has("effect"):
+            columns |= {name: values * factor for name, values in _effects(answer).items()}
+        if number in means:
+            columns["mean_reference"], columns["mean_group"] = means[number]
+        yield columns
+
+
+def log2_factor(adata: AnnData, key: str) -> float:
+    """What turns the effects of `key` into log2 fold changes. NaN if they are differences on another scale."""
     params = design_of(adata, key)
     return 1.0 if params.get("voom") else float(np.log2(log_base(adata, params.get("layer"))))
+
+
+def _means(adata: AnnData, answers: list[Answer]) -> dict[int, FloatArray]:
+    """Both sides' means, by the answer's position. None where the matrix or the groups have since been dropped."""
+    by_layer: dict[str | None, dict[int, Sides]] = {}
+    for number, answer in enumerate(answers):
+        if answer.comparison.kind in TWO_SIDED:
+            with suppress(InputError):
+                sides = sides_of(adata, answer.lead.key, answer.lead.part)
+                by_layer.setdefault(sides.layer, {})[number] = sides
+    means: dict[int, FloatArray] = {}
+    for layer, found in by_layer.items():
+        groups = [rows for sides in found.values() for rows in sides.members.values()]
+        with suppress(InputError):
+            means |= zip(
+                found, np.split(group_means(Matrix.of(adata, layer), groups), len(found)), strict=True
+            )
+    return means
 
 
 def _effects(answer: Answer) -> dict[str, FloatArray]:

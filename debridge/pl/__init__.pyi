@@ -4,8 +4,8 @@ from .bayes_factor import bf_by_variance as bf_by_variance
 from .bayes_factor import bf_distributions as bf_distributions
 from .bayes_factor import sd_ratio as sd_ratio
 from .genes import ma as ma
+from .genes import mean_variance as mean_variance
 from .genes import pvalue_histogram as pvalue_histogram
-from .genes import top_genes as top_genes
 from .genes import volcano as volcano
 from .lists import upset as upset
 from .lists import venn as venn
@@ -19,3 +19,6 @@ from .spike_slab import bam_against_z as bam_against_z
 from .spike_slab import bam_shrinkage as bam_shrinkage
 from .spike_slab import mean_sd as mean_sd
 from .validation_summary import validation as validation
+from .values import gene as gene
+from .values import heatmap as heatmap
+from .values import top_genes as top_genes

@@ -9,10 +9,11 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from scipy import special
 
+from debridge.charts import marks, methods
 from debridge.errors import DesignError
 from debridge.pl import style
+from debridge.pl.drawing import draw
 
-_LOG_BF = "log10 Bayes factor (low favours a difference)"
 _LN10 = np.log(10)
 
 
@@ -27,29 +28,7 @@ def bf_distributions(
 ) -> Axes:
     """A typical gene's Bayes factor under H0 and under H1, with the thresholds and the two errors of the one used."""
     part = style.stored(adata, key, "typical_gene", group=group, reference=reference, within=within)
-    gene = part.fitted["typical_gene"]
-    x, used, equal = (gene[name] / _LN10 for name in ("log_bf", "log_threshold", "log_equal_error_value"))
-    null, alternative = gene["type_i_error"], 1 - gene["type_ii_error"]
-    # Under H1 the tail can run to hundreds of powers of ten, which would squeeze the thresholds together.
-    high = max(np.interp(0.999, null, x), used)
-    low = min(used, np.interp(0.001, null, x))
-    edges = np.linspace(low - 0.3 * (high - low), high, 61)
-    ax = style.axes(ax, _LOG_BF, "density", f"A typical gene, {part.comparison}")
-    fine = np.union1d(edges, used)
-    for number, (name, cdf) in enumerate((("H0", null), ("H1", alternative))):
-        line, density = style.line_style(number), np.diff(np.interp(edges, x, cdf)) / np.diff(edges)
-        below = np.interp(used, x, cdf)
-        wrong, error = (fine[1:] <= used, below) if name == "H0" else (fine[:-1] >= used, 1 - below)
-        heights = density[np.searchsorted(edges, fine[:-1], side="right") - 1]
-        ax.stairs(heights * wrong, fine, fill=True, color=line["color"], alpha=0.3, linewidth=0)
-        ax.stairs(density, edges, baseline=None, label=f"under {name}: {error:.2%} wrong (shaded)", **line)
-    style.guide(ax, x=used, linestyle="-", label=f"threshold, {np.exp(min(gene['log_threshold'], 700)):.3g}")
-    style.guide(ax, x=equal, label=f"equal errors, {np.exp(min(gene['log_equal_error_value'], 700)):.3g}")
-    # The square root keeps the tails visible beside the spike at the Bayes factor's upper bound.
-    ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
-    ax.set(ylabel="density (square root scale)", ylim=(0, 1.6 * ax.get_ylim()[1]))
-    style.legend(ax, "upper left")
-    return ax
+    return draw(methods.bf_distributions(part), ax)
 
 
 def bf_by_variance(
@@ -73,7 +52,7 @@ def bf_by_variance(
         [fields["log_bf"][genes] / _LN10 for genes in classes],
         whis=(5, 95),
         showfliers=False,
-        medianprops={"color": style.BLUE, "linewidth": 1.5},
+        medianprops={"color": marks.BLUE, "linewidth": 1.5},
     )
     places = np.arange(1, len(classes) + 1)
     thresholds = np.array([np.median(fields["threshold"][genes]) for genes in classes])
@@ -114,7 +93,7 @@ def sd_ratio(
         counts,
         edges,
         fill=True,
-        color=style.GREY,
+        color=marks.GREY,
         label=f"observed (median ratio {2 ** np.median(ratios):.2f})",
     )
     df_reference, df_group = np.maximum(part.fitted["typical_gene"]["sizes"] - 1, 1)

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from debridge import bm, get
+from debridge.charts import marks
 from debridge.errors import InputError, as_tuple, check_choice, check_count
 from debridge.pl import style
 
@@ -34,7 +35,7 @@ def venn(
             f"A Venn diagram takes two or three keys, not {lists.shape[1]}. For more, use pl.upset."
         )
     ax, centres = style.axes(ax), _CENTRES[lists.shape[1]]
-    for centre, color, name in zip(centres, style.PALETTE, lists, strict=False):
+    for centre, color, name in zip(centres, marks.PALETTE, lists, strict=False):
         ax.add_patch(Circle(centre, 1, facecolor=(color, 0.25), edgecolor=color))
         label = style.text(f"{name} ({lists[name].sum():,})")
         ax.text(
@@ -70,12 +71,12 @@ def upset(
     ax = style.axes(ax, title=title if counts.size else "No method selects a gene")
     rows, places = -np.arange(1, lists.shape[1] + 1), np.arange(order.size)
     heights = counts[order] / counts.max(initial=1) * max(4, 1.2 * rows.size)
-    bars = ax.bar(places, heights, 0.7, color=style.BLUE)
+    bars = ax.bar(places, heights, 0.7, color=marks.BLUE)
     ax.bar_label(bars, [f"{count:,}" for count in counts[order]], fontsize="x-small", padding=1)
     for place, pattern in zip(places, patterns[order], strict=True):
         ax.plot(np.full(rows.size, place), rows, "o", color="#E2E2E2", markersize=6)
         ax.plot(
-            np.full(pattern.sum(), place), rows[pattern], "o-", color=style.BLACK, markersize=6, linewidth=1.2
+            np.full(pattern.sum(), place), rows[pattern], "o-", color=marks.BLACK, markersize=6, linewidth=1.2
         )
     ax.set_yticks(rows, [style.text(f"{name} ({lists[name].sum():,})") for name in lists], fontsize="small")
     ax.set(xticks=[], ylim=(rows[-1] - 0.6, max(heights.max(initial=0), 1) * 1.12))

@@ -9,12 +9,11 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter
 
-from debridge import store
+from debridge.charts import marks, methods
 from debridge.errors import check_choice
 from debridge.pl import style
+from debridge.pl.drawing import draw
 from debridge.stats.mixture.model import Statistics
-
-_CLASSES = {"null": ("null", style.BLUE, "o"), "alt": ("alternative", style.VERMILION, "^")}
 
 
 def mixture_fit(
@@ -37,10 +36,12 @@ def mixture_fit(
     df2 = np.full(root.size, np.inf) if chi2 else part.fields["df2"][tested]
     end = 1.1 * max(np.quantile(root, 0.995), 3.0)
     beyond = np.count_nonzero(root > end)
-    label = f"square root of {_name(part)}" + (f" ({beyond:,} larger not shown)" if beyond else "")
+    label = f"square root of {methods.mixture_statistic(part)}" + (
+        f" ({beyond:,} larger not shown)" if beyond else ""
+    )
     ax = style.axes(ax, label, "density", part.comparison)
     counts, edges = np.histogram(root, int(np.clip(np.sqrt(root.size), 10, 60)), (0, end))
-    ax.stairs(counts / (root.size * edges[1]), edges, fill=True, color=style.GREY, alpha=0.6)
+    ax.stairs(counts / (root.size * edges[1]), edges, fill=True, color=marks.GREY, alpha=0.6)
 
     # Genes may differ in their degrees of freedom, so each curve is the mean over an even spread of them.
     spread = np.lexsort((df2, df1))[((np.arange(50) + 0.5) * root.size / 50).astype(int)]
@@ -54,10 +55,10 @@ def mixture_fit(
 
     pi, null_scale, alt_scale = (part.fitted[name] for name in ("pi", "null_scale", "alt_scale"))
     null, alt = (1 - pi) * density(null_scale), pi * density(alt_scale)
-    ax.plot(x, null + alt, color=style.BLACK, label="mixture")
-    ax.plot(x, null, "--", color=style.BLUE, label=f"null: {1 - pi:.0%}, scale {null_scale:.3g}")
-    ax.plot(x, alt, "-.", color=style.VERMILION, label=f"alternative: {pi:.0%}, scale {alt_scale:.3g}")
-    ax.plot(x, density(1.0), ":", color=style.GREEN, label="theoretical null")
+    ax.plot(x, null + alt, color=marks.BLACK, label="mixture")
+    ax.plot(x, null, "--", color=marks.BLUE, label=f"null: {1 - pi:.0%}, scale {null_scale:.3g}")
+    ax.plot(x, alt, "-.", color=marks.VERMILION, label=f"alternative: {pi:.0%}, scale {alt_scale:.3g}")
+    ax.plot(x, density(1.0), ":", color=marks.GREEN, label="theoretical null")
     ax.set_xlim(0, end)
     style.legend(ax)
     return ax
@@ -78,7 +79,7 @@ def mixture_scales(
     )
     ax = style.axes(ax, "scale (1 is the theoretical null)", "posterior density, peak at 1", part.comparison)
     quantiles = part.fitted["quantiles"]
-    for number, (name, (label, color, _)) in enumerate(_CLASSES.items()):
+    for number, (name, (label, color, _)) in enumerate(methods.MIXTURE_CLASSES.items()):
         logs = np.log(quantiles[f"{name}_scale"])
         width = max(0.3 * logs.std(), 1e-6)
         x = np.linspace(logs[0] - 2 * width, logs[-1] + 2 * width, 200)
@@ -109,23 +110,9 @@ def mixture_qq(
 
     Points near the diagonal mean a good fit. `show` picks the null class, the alternative or both.
     """
-    check_choice("show", show, ("both", *_CLASSES))
+    check_choice("show", show, ("both", *methods.MIXTURE_CLASSES))
     part = style.stored(adata, key, "null_check", group=group, reference=reference, within=within)
-    title = f"{part.comparison}: misfit {part.fitted['misfit']:.2f}"
-    ax = style.axes(ax, f"{_name(part)} under the model", f"observed {_name(part)}", title)
-    ends = [1.0]
-    for name in ("alt", "null") if show == "both" else (show,):
-        (label, color, marker), check = _CLASSES[name], part.fitted[f"{name}_check"]
-        label = f"{label} ({check['genes']:,} genes, distance {check['distance']:.2f})"
-        style.dots(ax, check["expected"], check["observed"], color, marker=marker, markersize=4, label=label)
-        ends.append(np.max(check["expected"], initial=0))
-    ax.plot([0, max(ends)], [0, max(ends)], color=style.BLACK, linewidth=0.7)
-    root = (lambda x: np.sqrt(np.maximum(x, 0)), np.square)
-    ax.set_xscale("function", functions=root)
-    ax.set_yscale("function", functions=root)
-    ax.set(xlim=(0, None), ylim=(0, None))
-    style.legend(ax, "upper left", markerscale=1.5)
-    return ax
+    return draw(methods.mixture_qq(part, ("alt", "null") if show == "both" else (show,)), ax)
 
 
 class _PlainMinor(LogFormatter):
@@ -133,7 +120,3 @@ class _PlainMinor(LogFormatter):
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return f"{x:g}" if super().__call__(x, pos) else ""
-
-
-def _name(part: store.Part) -> str:
-    return "F" if "df2" in part.fields else "chi-squared"

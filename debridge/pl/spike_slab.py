@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
-from scipy import special
 
+from debridge.charts import marks, methods
+from debridge.charts.marks import Axis, Chart, Line
+from debridge.charts.model import running_median
 from debridge.pl import style
+from debridge.pl.drawing import draw
 
 
 def bam_shrinkage(
@@ -28,17 +31,7 @@ def bam_shrinkage(
     part = style.stored(
         adata, key, "post_var", "control_share", group=group, reference=reference, within=within
     )
-    ax = style.axes(ax, "absolute posterior mean", "posterior variance", part.comparison)
-    style.cloud(ax, np.abs(part.fields["post_mean"]), part.fields["post_var"], part.fields["selected"])
-    share, alpha = part.fitted["control_share"], part.fitted["alpha"]
-    style.guide(ax, y=1)
-    style.guide(ax, y=1 / share)
-    if "null_mixture" not in part.fitted:
-        cutoff = -special.ndtri(alpha / 2) / np.sqrt(share)
-        style.guide(ax, x=cutoff, linestyle="--", label=f"Zcut at alpha {alpha:.2g}")
-    ax.set_ylim(bottom=0)
-    style.legend(ax, "lower right")
-    return ax
+    return draw(methods.bam_shrinkage(part), ax)
 
 
 def bam_against_z(
@@ -52,11 +45,10 @@ def bam_against_z(
 ) -> Axes:
     """BAM's signed test statistic against the Z that it shrinks. On the diagonal nothing is shrunk."""
     part = style.stored(adata, key, "post_mean", "z", group=group, reference=reference, within=within)
-    ax = style.axes(ax, "Z", "BAM test statistic", part.comparison)
     signed = np.copysign(part.fields["score"], part.fields["post_mean"])
-    style.cloud(ax, part.fields["z"], signed, part.fields["selected"])
-    ax.axline((0, 0), slope=1, color=style.BLACK, linewidth=0.7, linestyle=":")
-    style.legend(ax, "upper left")
+    dots = marks.cloud(part.fields["z"], signed, part.fields["selected"])
+    ax = draw(Chart(Axis("Z"), Axis("BAM test statistic"), dots, part.comparison, "upper left"), ax)
+    ax.axline((0, 0), slope=1, color=marks.BLACK, linewidth=0.7, linestyle=":")
     return ax
 
 
@@ -71,13 +63,9 @@ def mean_sd(
 ) -> Axes:
     """Each gene's residual standard deviation against its mean. A pooled variance needs a flat, narrow band."""
     part = style.stored(adata, key, "sd", group=group, reference=reference, within=within)
-    ax = style.axes(ax, "mean expression", "residual standard deviation", part.comparison)
     mean, sd = part.fields["mean"], part.fields["sd"]
-    style.cloud(ax, mean, sd, part.fields["selected"])
-    order = np.argsort(mean)[: np.count_nonzero(~np.isnan(mean))]
-    bins = np.array_split(order, np.clip(order.size // 50, 1, 30))
-    centres, medians = ([np.median(values[genes]) for genes in bins] for values in (mean, sd))
-    ax.plot(centres, medians, color=style.BLUE, label="running median")
-    ax.set_ylim(bottom=0)
-    style.legend(ax)
-    return ax
+    drawn = marks.cloud(mean, sd, part.fields["selected"])
+    drawn.append(Line(*running_median(mean, sd), marks.BLUE, "running median"))
+    return draw(
+        Chart(Axis("mean expression"), Axis("residual standard deviation", low=0), drawn, part.comparison), ax
+    )

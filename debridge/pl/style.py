@@ -4,25 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
 from debridge import get, store
+from debridge.charts import marks
 from debridge.errors import InputError, listing, quoted
-from debridge.stats.arrays import BoolArray, FloatArray
+from debridge.stats.arrays import FloatArray
 
-# Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = PALETTE = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-    "#000000",
-)
-GREY = "#ABABAB"
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -53,7 +42,7 @@ def stored(adata: AnnData, key: str, *needs: str, **labels: Any) -> store.Part:
     return part
 
 
-def dots(ax: Axes, x: FloatArray, y: FloatArray, color: str = GREY, **options: Any) -> None:
+def dots(ax: Axes, x: FloatArray, y: FloatArray, color: str = marks.GREY, **options: Any) -> None:
     """Many genes, drawn as one line of markers and rasterised, which is far quicker than a scatter."""
     defaults: dict[str, Any] = {
         "marker": "o",
@@ -65,20 +54,14 @@ def dots(ax: Axes, x: FloatArray, y: FloatArray, color: str = GREY, **options: A
     ax.plot(x, y, color=color, **(defaults | options))
 
 
-def cloud(ax: Axes, x: FloatArray, y: FloatArray, selected: BoolArray) -> None:
-    """All genes in grey, with the selected ones on top. Call `legend` afterwards."""
-    dots(ax, x[~selected], y[~selected], label="not selected")
-    dots(ax, x[selected], y[selected], VERMILION, label=f"selected ({np.count_nonzero(selected):,})")
-
-
 def line_style(number: int) -> dict[str, Any]:
     """Colour and dashes of the `number`-th curve, so that colour is never the only difference."""
-    return {"color": PALETTE[number % len(PALETTE)], "linestyle": _DASHES[number % len(_DASHES)]}
+    return {"color": marks.PALETTE[number % len(marks.PALETTE)], "linestyle": _DASHES[number % len(_DASHES)]}
 
 
 def guide(ax: Axes, *, x: float | None = None, y: float | None = None, **options: Any) -> None:
     """A thin vertical or horizontal reference line."""
-    style: dict[str, Any] = {"color": BLACK, "linewidth": 0.7, "linestyle": ":"} | options
+    style: dict[str, Any] = {"color": marks.BLACK, "linewidth": 0.7, "linestyle": ":"} | options
     if x is not None:
         ax.axvline(x, **style)
     if y is not None:

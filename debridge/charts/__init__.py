@@ -1,0 +1,1 @@
+"""Plots as plain data, which `pl` draws with matplotlib and the report draws on a canvas."""
