@@ -9,7 +9,9 @@ HEADER = "# Development versions, for `make`. scripts/pin.py writes this file."
 
 def installed(python: str) -> set[str]:
     command = [python, "-m", "pip", "list", "--format=freeze", "--exclude-editable", "--exclude", "pip"]
-    return set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    pins = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    # Which rpy2 fits depends on the machine's R.
+    return {pin for pin in pins if not pin.startswith("rpy2")}
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ set -euo pipefail
 purpose=$1
 python=$2
 
-BIOCONDUCTOR=(Biobase limma qvalue multtest edgeR sva SummarizedExperiment SingleCellExperiment ALL bladderbatch)
+BIOCONDUCTOR=(Biobase limma qvalue multtest edgeR sva tximport SummarizedExperiment SingleCellExperiment ALL bladderbatch)
 CRAN=(samr statmod Matrix reticulate testthat lintr)
 
 apt_install() {

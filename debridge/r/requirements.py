@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -25,11 +27,27 @@ PACKAGES = (
     "SummarizedExperiment",
     "SingleCellExperiment",
 )
+EXTRAS = {
+    "r": ("rpy2>=3.6.4,<3.6.5", "rpy2-rinterface>=3.6.3,<3.6.6"),
+    "r-current": ("rpy2>=3.6.7", "rpy2-rinterface>=3.6.6"),
+}
+"""The extras of pyproject.toml. The first starts on R up to 4.5, the second on R from 4.5."""
 _FROM_CRAN = ("statmod", "samr", "Matrix")
 _FROM_DEBIAN = (*PACKAGES, "ALL", "bladderbatch", "edgeR", "multtest", "sva")
 _APT = "sudo apt-get install --no-install-recommends"
 _VERSIONS = """cat('R', format(getRversion()), '\\n')
 for (p in commandArgs(TRUE)) try(cat(p, format(utils::packageVersion(p)), '\\n'), silent = TRUE)"""
+# rpy2 may load the library of the R that it was built for, and then the packages of the R that it finds.
+_PROBE = """
+import sys
+sys.path[:] = sys.argv[1:]
+from rpy2 import rinterface
+rinterface.embedded.set_initoptions(("rpy2", "--quiet", "--vanilla"))
+rinterface.initr()
+linked, found = rinterface.evalr("c(format(getRversion()), read.dcf(system.file('DESCRIPTION'), 'Version'))")
+if linked != found:
+    sys.exit(f"it loads the library of R {linked} and the packages of R {found}")
+"""
 
 
 @dataclass(frozen=True)
@@ -45,17 +63,45 @@ def status() -> list[Requirement]:
 
     R and rpy2 are tried in processes of their own, so a broken installation cannot bring this one down.
     """
-    found, program = {}, rscript()
-    if program is not None:
-        lines = (_output(program, "-e", _VERSIONS.replace("\n", ";"), *PACKAGES) or "").splitlines()
-        found = {words[0]: words[1] for words in map(str.split, lines) if len(words) == 2}
-    probe = "import rpy2.rinterface as r; r.embedded.set_initoptions(('rpy2', '--no-save', '--no-restore')); r.initr()"
-    works = find_spec("rpy2") and ("R" not in found or _output(sys.executable, "-c", probe) is not None)
+    found = _versions(*PACKAGES)
+    installed = find_spec("rpy2") is not None
+    broken = installed and "R" in found and rpy2_problem() is not None
+    rpy2 = metadata.version("rpy2") if installed and not broken else None
     return [
         Requirement("R", found.get("R"), _install_r()),
-        Requirement("rpy2", metadata.version("rpy2") if works else None, _install_rpy2()),
+        Requirement("rpy2", rpy2, shlex.join(rpy2_command(found.get("R"), rebuild=broken))),
         *(Requirement(name, found.get(name), _install_packages([name])) for name in PACKAGES),
     ]
+
+
+def r_version() -> str | None:
+    return _versions().get("R")
+
+
+def extra(version: str | None) -> str:
+    """The extra that fits this version of R or, with none, the R that `status` says to install."""
+    current = not _has_apt() if version is None else tuple(map(int, version.split(".")[:2])) >= (4, 5)
+    return "r-current" if current else "r"
+
+
+def rpy2_command(version: str | None, rebuild: bool = False) -> list[str]:
+    """Install the rpy2 for this version of R. pip's cache and the wheels hold builds for some other R."""
+    fresh = [
+        "--force-reinstall",
+        "--no-cache-dir",
+        *([] if os.name == "nt" else ["--no-binary=rpy2-rinterface"]),
+    ]
+    return [sys.executable, "-m", "pip", "install", *EXTRAS[extra(version)], *(fresh if rebuild else [])]
+
+
+def rpy2_problem() -> str | None:
+    """Why rpy2 cannot start R, or None if it can. One built for another R may crash, so a child process tries."""
+    # The default packages take most of R's time to start, and rpy2 needs only this one.
+    environment = os.environ | {"R_DEFAULT_PACKAGES": "utils"}
+    done = _run(sys.executable, "-c", _PROBE, *map(str, sys.path), env=environment)
+    if done.returncode < 0:
+        return f"Python crashes: {signal.strsignal(-done.returncode)}"
+    return (done.stderr.strip() or "Python exits").splitlines()[-1] if done.returncode else None
 
 
 def rscript() -> str | None:
@@ -73,16 +119,21 @@ def missing_runtime() -> MissingDependencyError:
             )
         needs["R"] = _install_r()
     if find_spec("rpy2") is None:
-        needs["rpy2"] = _install_rpy2()
+        needs["rpy2"] = shlex.join(rpy2_command(r_version()))
     return MissingDependencyError(
         f"This needs {' and '.join(needs)}. To install: {' && '.join(needs.values())}"
     )
 
 
-def broken_runtime(error: Exception) -> MissingDependencyError:
+def broken_runtime(reason: str) -> MissingDependencyError:
+    version = r_version()
+    if version is None:
+        return MissingDependencyError(
+            f"rpy2 cannot start R ({reason}), and {rscript()} does not run either. To install R: {_install_r()}"
+        )
     return MissingDependencyError(
-        f"rpy2 cannot start R ({type(error).__name__}: {error}). If R runs by itself, build rpy2 for it again: "
-        f"{_install_rpy2()} --force-reinstall --no-cache-dir"
+        f"rpy2 cannot start R {version} ({reason}). It was probably made for another R. This R takes the rpy2 of "
+        f"debridge's extra [{extra(version)}]. To install: {shlex.join(rpy2_command(version, rebuild=True))}"
     )
 
 
@@ -102,16 +153,6 @@ def _install_r() -> str:
     return "brew install r" if sys.platform == "darwin" else "conda install -c conda-forge r-base"
 
 
-def _install_rpy2() -> str:
-    """The versions are those of the extra ``r``, which not every R can do without."""
-    try:
-        declared = metadata.requires("debridge") or []
-    except metadata.PackageNotFoundError:
-        declared = []
-    wanted = [line.partition(";")[0].strip() for line in declared if line.startswith("rpy2")]
-    return shlex.join([sys.executable, "-m", "pip", "install", *(wanted or ["rpy2"])])
-
-
 def _install_packages(names: Sequence[str]) -> str:
     # An R from conda or from source does not see Debian's packages.
     debians_r = os.path.realpath(rscript() or "/usr/bin/Rscript").startswith(("/usr/bin/", "/usr/lib/R/"))
@@ -121,11 +162,24 @@ def _install_packages(names: Sequence[str]) -> str:
     return f'in R, install.packages("BiocManager"); BiocManager::install(c({wanted}))'
 
 
-def _output(*command: str) -> str | None:
+def _versions(*packages: str) -> dict[str, str]:
+    program = rscript()
+    output = _run(program, "-e", _VERSIONS.replace("\n", ";"), *packages).stdout if program else ""
+    return dict(re.findall(r"^(\w+) (\d+\.[\d.]+) *$", output, re.MULTILINE))
+
+
+def _run(*command: str, env: dict[str, str] | None = None) -> subprocess.CompletedProcess[str]:
     try:
-        done = subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", timeout=120
+        return subprocess.run(
+            command,
+            env=env,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=120,
         )
-    except (OSError, subprocess.TimeoutExpired):
-        return None
-    return None if done.returncode else done.stdout
+    except subprocess.TimeoutExpired:
+        return subprocess.CompletedProcess(command, 1, "", "it hangs")
+    except OSError as error:
+        return subprocess.CompletedProcess(command, 1, "", str(error))

@@ -18,7 +18,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from debridge.errors import DebridgeError, InputError, MissingDependencyError, warn
-from debridge.r import requirements, wire
+from debridge.r import interrupts, requirements, wire
 
 _LIBRARY_PATHS = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
 
@@ -76,17 +76,21 @@ def _embedded(request: bytearray, live: Any = None, keep: bool = False) -> tuple
             raise InputError(f"This takes an R object from rpy2, not a Python {type(live).__name__}.")
         raw = rinterface.ByteSexpVector.from_memoryview(memoryview(request))
         # In a list, so that a call or a symbol is passed and not evaluated.
-        reply, kept = serve(raw, rinterface.ListSexpVector([] if live is None else [live]))
+        objects, reply, kept = rinterface.ListSexpVector([] if live is None else [live]), None, None
         try:
+            with interrupts.stopping_r():
+                reply, kept = serve(raw, objects)
             data = rinterface.vector_memoryview(reply, "char", "B")  # type: ignore[call-overload]
             return _unpack(data), kept if keep else None
         finally:
             # Releasing an R object calls R, which must not happen while another thread is inside it.
-            del raw, reply, kept
+            del raw, objects, reply, kept
 
 
 def _unpack(data: Any) -> Any:
     reply = wire.loads(data)
+    if reply["interrupt"] is not None:
+        raise KeyboardInterrupt
     if reply["missing"] is not None:
         raise requirements.missing_packages(reply["missing"].values)
     for message in dict.fromkeys(reply["warnings"].values):
@@ -107,25 +111,34 @@ def _server() -> Any:
         )
     if requirements.rscript() is None or find_spec("rpy2") is None:
         raise requirements.missing_runtime()
-    try:
-        with _discreet_start():
-            from rpy2 import rinterface
-            from rpy2.rinterface_lib import embedded
+    embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
+    if not (embedded and embedded.isinitialized()) and (problem := requirements.rpy2_problem()):
+        raise requirements.broken_runtime(problem)
+    # R cannot be started twice, so a start must not be cut short. rpy2 also replaces the handler of Ctrl-C.
+    with interrupts.held():
+        try:
+            base = _started().baseenv
+        except Exception as error:
+            raise requirements.broken_runtime(f"{type(error).__name__}: {error}") from error
+        # With base as the parent, a user's own `c` or `t` cannot stand in for R's.
+        home = base["new.env"](parent=base)
+        base["eval"](base["parse"](text=source(), **{"keep.source": False}), home)
+        return home["serve"]
 
-            if not embedded.isinitialized():
-                # A .RData that happens to lie in the working folder is none of our business.
-                embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))  # type: ignore[arg-type]
-                with warnings.catch_warnings():
-                    # R installs no signal handlers under rpy2, so the thread makes no difference.
-                    warnings.filterwarnings("ignore", "R is not initialized by the main thread")
-                    rinterface.initr()
-    except Exception as error:
-        raise requirements.broken_runtime(error) from error
-    base = rinterface.baseenv
-    # With base as the parent, a user's own `c` or `t` cannot stand in for R's.
-    home = base["new.env"](parent=base)
-    base["eval"](base["parse"](text=source(), **{"keep.source": False}), home)
-    return home["serve"]
+
+def _started() -> Any:
+    with _discreet_start():
+        from rpy2 import rinterface
+        from rpy2.rinterface_lib import embedded
+
+        if not embedded.isinitialized():
+            # A .RData that happens to lie in the working folder is none of our business.
+            embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))  # type: ignore[arg-type]
+            with warnings.catch_warnings():
+                # R installs no signal handlers under rpy2, so the thread makes no difference.
+                warnings.filterwarnings("ignore", "R is not initialized by the main thread")
+                rinterface.initr()
+    return rinterface
 
 
 @contextmanager

@@ -3,7 +3,10 @@
 home <- environment()
 
 # Answer one request. Returns the serialised reply, and the value itself where it is to stay in R.
-serve <- function(request, live = list()) {
+# Only the request's own work can be interrupted, so the tidying up always happens.
+serve <- function(request, live = list()) suspendInterrupts(answer(request, live))
+
+answer <- function(request, live) {
   reply <- list(warnings = character())
   keep <- FALSE
   note <- function(condition) {
@@ -12,7 +15,11 @@ serve <- function(request, live = list()) {
   }
   fail <- function(kind) {
     function(condition) {
-      reply[[kind]] <<- if (kind == "missing") condition$packages else trimws(conditionMessage(condition))
+      reply[[kind]] <<- switch(kind,
+        missing = condition$packages,
+        interrupt = TRUE,
+        trimws(conditionMessage(condition))
+      )
       NULL
     }
   }
@@ -21,14 +28,15 @@ serve <- function(request, live = list()) {
       {
         request <- unserialize(request)
         keep <- request$keep
-        unseen(do.call(home[[request$name]], c(live, request$arguments), quote = TRUE))
+        unseen(allowInterrupts(do.call(home[[request$name]], c(live, request$arguments), quote = TRUE)))
       },
       warning = note,
       message = function(condition) tryInvokeRestart("muffleMessage")
     ),
     debridge_missing = fail("missing"),
     debridge_refusal = fail("refusal"),
-    error = fail("error")
+    error = fail("error"),
+    interrupt = fail("interrupt")
   )
   if (!keep) reply$value <- value
   list(to_bytes(reply), if (keep) value)
