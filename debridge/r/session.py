@@ -12,6 +12,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from importlib import resources
 from importlib.util import find_spec
@@ -24,6 +25,7 @@ _LIBRARY_PATHS = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
 
 _lock = threading.RLock()
 _host: Callable[[bytearray], Any] | None = None
+_stand_in: ContextVar[Callable[[bytearray], Any] | None] = ContextVar("stand_in", default=None)
 
 
 class RError(DebridgeError, RuntimeError):
@@ -42,17 +44,34 @@ def use_host(serve: Callable[[bytearray], Any]) -> None:
     _host = serve
 
 
+@contextmanager
+def served_by(serve: Callable[[bytearray], Any]) -> Iterator[None]:
+    """In this block and thread, send each `call` to `serve`, which gets its reply from `relay` in another process."""
+    token = _stand_in.set(serve)
+    try:
+        yield
+    finally:
+        _stand_in.reset(token)
+
+
+def relay(request: bytearray) -> bytes:
+    """The embedded R's reply, still serialised."""
+    return _embedded(request, bytes)[0]
+
+
 def call(function: str, /, *, live: Any = None, **arguments: Any) -> Any:
     """Call a function of code/*.R, with the rpy2 object `live` first if given. Returns a `wire.Vector`."""
     request = wire.dumps({"name": function, "arguments": arguments, "keep": False})
-    if _host is not None and live is None:
-        return _unpack(_host(request))
-    return _embedded(request, live)[0]
+    serve = _stand_in.get() or _host
+    if serve is not None and live is None:
+        return _unpack(serve(request))
+    return _embedded(request, _unpack, live)[0]
 
 
 def make(function: str, /, **arguments: Any) -> Any:
     """As `call`, but the value stays in R, and an rpy2 object stands for it."""
-    return _embedded(wire.dumps({"name": function, "arguments": arguments, "keep": True}), keep=True)[1]
+    request = wire.dumps({"name": function, "arguments": arguments, "keep": True})
+    return _embedded(request, _unpack, keep=True)[1]
 
 
 def require(*packages: str) -> dict[str, str]:
@@ -61,14 +80,19 @@ def require(*packages: str) -> dict[str, str]:
     return {f"{name.lower()}_version": version for name, version in versions.items()}
 
 
-def start() -> None:
-    """Start R, after which every part of rpy2 can be imported."""
+def start(probe: bool = True) -> None:
+    """Start R, after which every part of rpy2 can be imported. Without `probe`, a mismatched rpy2 may end Python."""
     with _lock:
+        if not _server.cache_info().currsize:
+            _check_runtime(probe)
         _server()
 
 
-def _embedded(request: bytearray, live: Any = None, keep: bool = False) -> tuple[Any, Any]:
+def _embedded(
+    request: bytearray, read: Callable[[Any], Any], live: Any = None, keep: bool = False
+) -> tuple[Any, Any]:
     with _lock:
+        start()
         serve = _server()
         from rpy2 import rinterface
 
@@ -81,7 +105,7 @@ def _embedded(request: bytearray, live: Any = None, keep: bool = False) -> tuple
             with interrupts.stopping_r():
                 reply, kept = serve(raw, objects)
             data = rinterface.vector_memoryview(reply, "char", "B")  # type: ignore[call-overload]
-            return _unpack(data), kept if keep else None
+            return read(data), kept if keep else None
         finally:
             # Releasing an R object calls R, which must not happen while another thread is inside it.
             del raw, objects, reply, kept
@@ -102,8 +126,7 @@ def _unpack(data: Any) -> Any:
     return reply["value"]
 
 
-@cache
-def _server() -> Any:
+def _check_runtime(probe: bool) -> None:
     if "rpycall" in (*sys.builtin_module_names, *sys.modules):
         raise MissingDependencyError(
             "Python is running inside R, where rpy2 cannot start safely. Use the R package debridge instead: "
@@ -112,8 +135,12 @@ def _server() -> Any:
     if requirements.rscript() is None or find_spec("rpy2") is None:
         raise requirements.missing_runtime()
     embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
-    if not (embedded and embedded.isinitialized()) and (problem := requirements.rpy2_problem()):
+    if probe and not (embedded and embedded.isinitialized()) and (problem := requirements.rpy2_problem()):
         raise requirements.broken_runtime(problem)
+
+
+@cache
+def _server() -> Any:
     # R cannot be started twice, so a start must not be cut short. rpy2 also replaces the handler of Ctrl-C.
     with interrupts.held():
         try:
