@@ -38,16 +38,20 @@ def results(
 
 
 def summary(adata: AnnData, key: str | None = None) -> pd.DataFrame:
-    """How many genes each comparison tested and selected, and under which error rate. By default for all keys."""
+    """How many genes each comparison tested and selected, and under which error rate. By default for all keys.
+
+    `false_share` is the estimated share of the selected genes whose mean does not differ, whatever rate the method
+    states. It is NaN for an empty list, and for a result that was stored without it.
+    """
     rows = []
     for name in keys(adata) if key is None else [key]:
         result = store.read(adata, name)
         for part in result.parts:
             tested, selected = (~np.isnan(part.fields["score"])).sum(), part.fields["selected"].sum()
-            rows.append(
-                (name, result.method, str(part.comparison), int(tested), int(selected), result.error_rate)
-            )
-    return pd.DataFrame(rows, columns=["key", "method", "comparison", "tested", "selected", "error_rate"])
+            counts = name, result.method, str(part.comparison), int(tested), int(selected)
+            rows.append((*counts, result.error_rate, part.fitted.get("false_share", np.nan)))
+    columns = ["key", "method", "comparison", "tested", "selected", "error_rate", "false_share"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def fitted(

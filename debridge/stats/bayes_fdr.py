@@ -9,10 +9,14 @@ from debridge.stats.arrays import FloatArray
 
 
 def bayes_fdr(log_odds: FloatArray) -> FloatArray:
-    """For each gene, the mean posterior probability of the null over the list that ends with it.
+    """For each gene, the mean posterior probability of the null over the list that ends with it."""
+    return mean_of_list(log_odds, special.expit(-log_odds))
 
-    The list runs by falling posterior log odds of a difference. Genes that tie enter it together, so that
-    ``bayes_fdr(log_odds) <= alpha`` does not depend on their order.
+
+def mean_of_list(score: FloatArray, values: FloatArray) -> FloatArray:
+    """For each gene, the mean of `values` over the list, by falling `score`, that ends with it.
+
+    Genes that tie enter the list together, so that a cut does not depend on their order.
     """
-    against, position, count = np.unique(-log_odds, return_inverse=True, return_counts=True)
-    return (np.cumsum(count * special.expit(against)) / np.cumsum(count))[position]
+    _, position, count = np.unique(-score, return_inverse=True, return_counts=True)
+    return (np.bincount(position, values).cumsum() / count.cumsum())[position]

@@ -6,4 +6,5 @@ from ._comparator import comparator as comparator
 from ._ebs import ebs as ebs
 from ._moderated_t import moderated_t as moderated_t
 from ._rank_genes_groups import as_rank_genes_groups as as_rank_genes_groups
+from ._shrink import shrink as shrink
 from ._stat_mixture import stat_mixture as stat_mixture

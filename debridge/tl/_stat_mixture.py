@@ -14,12 +14,14 @@ from debridge.design.question import ADJUSTMENTS, Shared
 from debridge.errors import DesignError, InputError, as_tuple, listing, prefixed, quoted, warn
 from debridge.fit.rank_tests import LEAST_GROUP, rank_tests
 from debridge.fit.result import Fit
-from debridge.stats.arrays import FloatArray, IntArray, Seed, generator
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray, Seed, generator
 from debridge.stats.contrast import Residuals
 from debridge.stats.mixture.analysis import fit_mixture
 from debridge.stats.mixture.inputs import Settings, read_settings, read_statistics
+from debridge.stats.mixture.model import Statistics
 from debridge.tl.support.call import Call
 from debridge.tl.support.door import door
+from debridge.tl.support.extras import with_false_share
 from debridge.tl.support.given import var_numbers
 from debridge.tl.support.outcome import Outcome
 
@@ -97,7 +99,7 @@ def stat_mixture(
                 warn(f"No gene has the {lack} to test {test.comparison}.")
                 continue
             with prefixed(f"For {replace(test.comparison, within=None)}: " if len(tests) > 1 else ""):
-                outcome = _outcome(test, settings, random)
+                outcome = _outcome(test, *read_statistics(test.values, test.df), settings, random)
             yield outcome
 
     return call.run(analyse, "fdr", words)
@@ -114,8 +116,9 @@ class _Test:
     fields: dict[str, FloatArray]
 
 
-def _outcome(test: _Test, settings: Settings, rng: np.random.Generator, *naming: Any) -> Outcome:
-    statistics, present = read_statistics(test.values, test.df, *naming)
+def _outcome(
+    test: _Test, statistics: Statistics, present: BoolArray, settings: Settings, rng: np.random.Generator
+) -> Outcome:
     fitted = dict(vars(fit_mixture(statistics, present, len(test.df) == 1, settings, rng)))
     fields = (
         test.fields | {"score": test.values} | {n: fitted.pop(n) for n in ("selected", "prob", "bayes_fdr")}
@@ -184,4 +187,5 @@ def _from_column(call: Call, settings: Settings, rng: np.random.Generator) -> It
         )
     dfs = [var_numbers(adata, entry) if isinstance(entry, str) else entry for entry in entries]
     test = _Test(GIVEN, np.arange(adata.n_vars), var_numbers(adata, name), dfs, {})
-    yield _outcome(test, settings, rng, where, adata.var_names)
+    statistics, present = read_statistics(test.values, dfs, where, adata.var_names)
+    yield with_false_share(_outcome(test, statistics, present, settings, rng), statistics.tail(1))

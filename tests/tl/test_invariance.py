@@ -9,7 +9,7 @@ import debridge as db
 from tests.helpers import make_adata
 
 
-@pytest.mark.parametrize("method", ["moderated_t", "b_stat", "anova", "ebs"])
+@pytest.mark.parametrize("method", ["moderated_t", "b_stat", "anova", "ebs", "shrink"])
 @pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
 @given(seed=st.integers(0, 10**6), scale=st.floats(1e-3, 1e3))
 def test_order_level_scale_and_direction_do_not_matter(method, seed, scale):

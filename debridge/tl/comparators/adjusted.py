@@ -19,6 +19,7 @@ from debridge.stats.spike_slab.variances import cluster_cuts, shared_se
 from debridge.stats.tails import t_pvalue
 from debridge.tl.support.call import Call, Controls
 from debridge.tl.support.door import door
+from debridge.tl.support.extras import with_false_share
 from debridge.tl.support.given import given_pvalues
 from debridge.tl.support.outcome import Outcome
 
@@ -105,7 +106,7 @@ def _adjust(call: Call, adjust: Callable[[FloatArray], FloatArray], controls: Co
             f"{call.method} cannot take variance together with pvalues, which are already computed."
         )
     outcomes = (_select(_ranked_by_p(given), call, adjust) for given in given_pvalues(call.adata, source))
-    return call.finish(outcomes, controls)
+    return call.finish(map(with_false_share, outcomes), controls)
 
 
 def _run(

@@ -22,6 +22,7 @@ from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.screening.probit import UNDERFLOW, f_probit, probit
 from debridge.tl.support.anova_tests import check_variance, gene_tests
 from debridge.tl.support.call import Call
+from debridge.tl.support.extras import with_false_share
 from debridge.tl.support.given import given_pvalues
 from debridge.tl.support.outcome import Outcome
 
@@ -97,7 +98,7 @@ def apply_rule(call: Call, rule: Rule, null: Null | None = None) -> Iterator[Out
         )
     given = given_pvalues(call.adata, source)
     if null is None:
-        return (_judged(outcome, _z_of(outcome.fields), rule, None) for outcome in given)
+        return (with_false_share(_judged(outcome, _z_of(outcome.fields), rule, None)) for outcome in given)
     stored = {str(outcome.comparison): outcome for outcome in given}
     result = store.read(call.adata, source) if source in store.stored_keys(call.adata) else None
     if result is None or result.method not in _REBUILDABLE:

@@ -55,6 +55,7 @@ METHODS = {
             "Ji, Lu & Mills (2008), Bioinformatics 24:943",
         ),
         Method("ebs", "paper", "tl:ebs", "Empirical Bayes screening", _DATTA),
+        Method("shrink", "paper", "tl:shrink", "Shrunken effects", "Stephens (2017), Biostatistics 18:275"),
         Method("anova", "front_end", "tl:anova", "Gene x tissue ANOVA", _DATTA),
         Method("moderated_t", "baseline", "tl:moderated_t", "Moderated t", "Smyth (2004), SAGMB 3:3"),
         Method("limma", "r", "r:limma", "limma", "Ritchie et al. (2015), Nucleic Acids Research 43:e47"),
