@@ -1,8 +1,8 @@
-"""The commands and their flags. The work is imported inside each command, so that --help is quick."""
+"""The commands. The work is imported inside each, so that --help is quick."""
 
-from collections.abc import Callable
-from dataclasses import fields
-from enum import StrEnum
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import MISSING
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +11,9 @@ import typer
 
 from debridge._version import __version__
 from debridge.cli.console import session
-from debridge.cli.job import Job, flag, read_question, split
+from debridge.cli.job import OWN_FLAGS, PANELS, Job, flag, split
+from debridge.cli.r_process import r_processes
+from debridge.design.arguments import Flag
 from debridge.design.question import ARGUMENTS
 
 app = typer.Typer(
@@ -22,37 +24,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-
-class Transform(StrEnum):
-    AUTO = "auto"
-    NONE = "none"
-    LOG_CPM = "log-cpm"
-    LOG2 = "log2"
-    LOG1P = "log1p"
-
-
-class Normalize(StrEnum):
-    QUANTILE = "quantile"
-    MEDIAN = "median"
-    NONE = "none"
-
-
-def _panel(title: str) -> Any:
-    def option(text: str, metavar: str | None = None, *names: str) -> Any:
-        return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=title, show_default=False)
-
-    return option
-
-
-_COMPARISON = "The comparison"
-_design, _methods, _values = _panel(_COMPARISON), _panel("Methods"), _panel("Preparing the values")
-_given, _file, _output = (
-    _panel("P-values or statistics"),
-    _panel("Reading, if a message asks"),
-    _panel("Output"),
-)
-Text = str | None
-Names = list[str] | None
+_TYPES: dict[str, Any] = {
+    "one": str | None,
+    "list": list[str] | None,
+    "repeated": list[str] | None,
+    "switch": bool,
+    "toggle": bool | None,
+}
 
 
 def _version(wanted: bool) -> None:
@@ -70,34 +48,57 @@ def _main(
     pass
 
 
-def _with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command a flag for each argument of the question, in place of its ``**shared``."""
-    types: dict[str, Any] = {
-        "one": Text,
-        "list": Names,
-        "repeated": Names,
-        "switch": bool,
-        "toggle": bool | None,
-    }
-    shared = []
+def _declared() -> Iterator[tuple[str, Flag, Any, Any]]:
+    """Each flag's name, description, type and default."""
     for name, argument in ARGUMENTS.items():
-        about, switch = argument.flag, argument.flag.form == "switch"
-        option = _panel(about.panel)(about.help, about.metavar, *[flag(name)] * switch)
-        hint = Annotated[types[about.form], option]  # type: ignore[valid-type,name-defined]
-        shared.append(
-            Parameter(name, Parameter.KEYWORD_ONLY, default=False if switch else None, annotation=hint)
+        yield (
+            name,
+            argument.flag,
+            _TYPES[argument.flag.form],
+            False if argument.flag.form == "switch" else None,
         )
-    matrix, samples, *own, _ = signature(command).parameters.values()
-    # The order of the flags is that of the panels in --help.
-    first = [entry for entry in shared if ARGUMENTS[entry.name].flag.panel == _COMPARISON]
-    parameters = [matrix, samples, *first, *own, *(entry for entry in shared if entry not in first)]
+    for name, entry in OWN_FLAGS.items():
+        if entry.default_factory is list:
+            yield name, entry.metadata["flag"], _TYPES["list"], None
+        else:
+            yield (
+                name,
+                entry.metadata["flag"],
+                entry.type,
+                Parameter.empty if entry.default is MISSING else entry.default,
+            )
+
+
+def _with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of a `Job`, in place of its ``**flags``."""
+    *parameters, _ = signature(command).parameters.values()
+    in_order = sorted(_declared(), key=lambda entry: (PANELS.index(entry[1].panel), entry[0] != "samples"))
+    for name, about, kind, default in in_order:
+        names = [] if about.form == "toggle" else [flag(name)]
+        option = typer.Option(
+            *names, help=about.help, metavar=about.metavar, rich_help_panel=about.panel, show_default=False
+        )
+        parameters.append(
+            Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
+        )
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {entry.name: entry.annotation for entry in parameters}
     return command
 
 
+def _import_anndata() -> None:
+    """anndata loads Dask and xarray if it finds them, which takes half a second. No file gives their arrays."""
+    hidden = [name for name in ("dask", "xarray") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        import anndata  # noqa: F401
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
 @app.command(no_args_is_help=True)
-@_with_shared_flags
+@_with_flags
 def run(
     matrix: Annotated[
         Path,
@@ -105,88 +106,16 @@ def run(
             help="CSV, TSV, xlsx, featureCounts, GCT, GEO, h5ad, zarr or R file.", metavar="MATRIX"
         ),
     ],
-    *,
-    samples: Annotated[
-        Path | None, _design("A table with a row for each sample, matched by name.", "SHEET")
-    ] = None,
-    categorical: Annotated[
-        Names, _design("Columns whose numbers are labels, not amounts.", "COL,COL")
-    ] = None,
-    out: Annotated[Path, _output("The folder for the results.", "DIR")],
-    overwrite: Annotated[
-        bool, _output("Replace earlier results in that folder.", None, "--overwrite")
-    ] = False,
-    xlsx: Annotated[bool, _output("Write results.xlsx, the slowest file. On by default.")] = True,
-    key_added: Annotated[
-        Text, _output("Name of the result; with several methods, their prefix.", "KEY")
-    ] = None,
-    methods: Annotated[
-        Names, _methods("By default the five, the moderated t and R's baselines.", "A,B")
-    ] = None,
-    alpha: Annotated[
-        float | None, _methods("The level of each method's error rate: 0.05 by default.", "P")
-    ] = None,
-    option: Annotated[
-        Names, _methods("A method's own option, such as bam.rule=fdrmix.", "M.NAME=VALUE")
-    ] = None,
-    rng: Annotated[int | None, _methods("The seed: 0 by default.", "N")] = None,
-    validate: Annotated[
-        bool, _methods("Measure error rates and power on this data.", None, "--validate")
-    ] = False,
-    transform: Annotated[
-        Transform,
-        _values("auto (the default), none, log-cpm (counts), log2 (intensities) or log1p (cells).", "HOW"),
-    ] = Transform.AUTO,
-    normalize: Annotated[
-        Normalize | None, _values("For intensities and logs: quantile, median, none.", "HOW")
-    ] = None,
-    min_count: Annotated[
-        float | None, _values("For the filter on counts: 10 by default, 0 for none.", "N")
-    ] = None,
-    pseudobulk: Annotated[
-        Names, _values("Sum the cells of each sample that this column names.", "COL")
-    ] = None,
-    min_cells: Annotated[int | None, _values("Drop sums of fewer cells: 10 by default.", "N")] = None,
-    pvalues: Annotated[Text, _given("The column of p-values, for ebs and qvalue.", "COL")] = None,
-    statistic: Annotated[
-        Text, _given("The column of F or chi-squared statistics, for stat_mixture.", "COL")
-    ] = None,
-    t_statistic: Annotated[Text, _given("The column of t or z statistics, for stat_mixture.", "COL")] = None,
-    df: Annotated[Names, _given("Their degrees of freedom, as numbers or columns: two for F.", "N,N")] = None,
-    genes_in: Annotated[Text, _file("Whether the genes are the rows or the columns.", "rows|columns")] = None,
-    id_column: Annotated[Text, _file("The column that names the rows.", "COL")] = None,
-    annotation: Annotated[
-        Names, _file("The columns of numbers that are not measurements.", "COL,COL")
-    ] = None,
-    bare: Annotated[bool, _file("The table holds results and no samples.", None, "--bare")] = False,
-    sample_column: Annotated[Text, _file("The sample sheet's column of names.", "COL")] = None,
-    header_row: Annotated[int | None, _file("The line that names the columns, from 1.", "N")] = None,
-    separator: Annotated[Text, _file("The mark between cells, or tab, or space.", "MARK")] = None,
-    decimal: Annotated[Text, _file("The decimal mark: a point or a comma.", "MARK")] = None,
-    missing: Annotated[Names, _file("Another spelling of a missing value. Can be repeated.", "TEXT")] = None,
-    encoding: Annotated[Text, _file("The code page of text that is not Unicode.", "NAME")] = None,
-    worksheet: Annotated[Text, _file("The worksheet of the matrix.", "NAME")] = None,
-    samples_worksheet: Annotated[Text, _file("The worksheet of the sample sheet.", "NAME")] = None,
-    name: Annotated[Text, _file("The object to take from an .RData file.", "OBJECT", "--name")] = None,
-    **shared: Any,
+    **flags: Any,
 ) -> None:
     """Analyse a file, print the answer, and write the tables and a report."""
-    given: dict[str, Any] = {
-        key: str(value) if isinstance(value, StrEnum) else value for key, value in locals().items()
-    }
-    given = {
-        key: value
-        for key, value in given.items()
-        if value is not None and key not in ("matrix", "samples", "shared")
-    }
-    job = Job(**{field.name: given.pop(field.name) for field in fields(Job) if field.name in given})
-    if annotation:
-        given["annotation"] = split(annotation)
     with session() as screen:
-        from debridge.cli import pipeline
+        job = Job.from_flags(flags)
+        with r_processes(split(job.methods), ahead=not job.has_given_values or job.question.compares) as r:
+            _import_anndata()
+            from debridge.cli import pipeline
 
-        job.question = read_question(shared)
-        pipeline.run(matrix, samples, given, job, screen)
+            pipeline.run(matrix, job, screen, r)
 
 
 @app.command()
@@ -199,10 +128,11 @@ def demo(
     ] = False,
 ) -> None:
     """Analyse the colon tumors of Alon et al. (1999), which come with the package."""
-    with session() as screen:
+    with session() as screen, r_processes([]) as r:
+        _import_anndata()
         from debridge.cli import pipeline
 
-        pipeline.demo(out, overwrite, screen)
+        pipeline.demo(out, overwrite, screen, r)
 
 
 @app.command()
@@ -213,7 +143,3 @@ def doctor() -> None:
 
         if not report(screen):
             raise typer.Exit(1)
-
-
-def main() -> None:
-    app(prog_name="debridge")

@@ -1,4 +1,4 @@
-"""What the user sees: notes on stdout; progress, warnings and errors on stderr. All of it is plain text."""
+"""What the user sees: answer and notes on stdout; progress, warnings and errors on stderr. All is plain text."""
 
 from __future__ import annotations
 
@@ -7,9 +7,8 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import typer
 from rich import box
@@ -17,57 +16,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from debridge.cli.job import flag
+from debridge.cli.wording import in_flags
 from debridge.errors import DebridgeError, DebridgeWarning
 
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_ARGUMENTS = (
-    "genes_in|id_column|annotation|sample_column|header_row|separator|decimal|missing|encoding|worksheet|"
-    "samples_worksheet|name|groupby|reference|groups|covariates|individual|hidden_factors|within|layer|alpha|"
-    "key_added|min_cells|min_count|pvalues"
-)
-# Each phrase of the Python interface, with what to say here. Names in quotes are matched last, and stay as they are.
-_PHRASES = (
-    (rf"use obs\[({_QUOTED})\]\.astype\('category'\)", r"give --categorical \1"),
-    (rf"(?:obs|var)\[({_QUOTED})\]", r"column \1"),
-    (r"debridge\.pp\.log_cpm\(adata\)", "--transform log-cpm"),
-    (r"debridge\.pp\.log2\(adata\)", "--transform log2"),
-    (
-        rf"(?:bulk = )?debridge\.pp\.pseudobulk\(adata, (?:sample=)?({_QUOTED}|sample)[^()]*\)"
-        r"(?:, then [\w.]+\(bulk\))?",
-        r"--pseudobulk \1",
-    ),
-    (
-        r"tl\.moderated_t takes nothing off, and tl\.ebs can screen it with pvalues='moderated_t'",
-        "moderated_t takes nothing off, and ebs screens its p-values with --pvalues moderated_t",
-    ),
-    (r"debridge\.pl\.mixture_qq", "The model check in the report"),
-    (r"is not in obs, which has", "is not in the samples' annotation, which has"),
-    (r"\bannotation=\[\]", "--annotation ''"),
-    (r"\b(one_sample|bare|trend)=True", lambda match: flag(match[1])),
-    (rf"\b({_ARGUMENTS})=(?=[\s.,]|$)", lambda match: flag(match[1])),
-    (rf"\b({_ARGUMENTS})=", lambda match: flag(match[1]) + " "),
-    (rf"(?<=Give |give )({_ARGUMENTS})(?=[:,])", lambda match: flag(match[1])),
-    (
-        r"(?<![\w.-])(one_sample|hidden_factors|key_added|min_cells|min_count|genes_in|header_row)\b",
-        lambda m: flag(m[1]),
-    ),
-    (rf"(?<!\w)(?:{_QUOTED})", r"\g<0>"),
-)
-_ANY_PHRASE = re.compile("|".join(f"(?P<p{at}>{pattern})" for at, (pattern, _) in enumerate(_PHRASES)))
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPE_WIDTH = 200
-
-
-def in_flags(message: str) -> str:
-    """A message of the library with flags in place of Python's arguments."""
-
-    def replace(match: re.Match[str]) -> str:
-        pattern, new = _PHRASES[int(str(match.lastgroup)[1:])]
-        own: Any = re.compile(pattern).match(message, match.start())
-        return own.expand(new) if isinstance(new, str) else new(own)
-
-    return _ANY_PHRASE.sub(replace, message)
 
 
 class Screen:
@@ -77,14 +30,22 @@ class Screen:
             self._out.width = _PIPE_WIDTH
         self.notes: list[str] = []
         """What was read, transformed and skipped, for the report."""
+        self._shown = 0
         self.warnings: list[str] = []
+        self.reword: Callable[[str], str] = in_flags
+        """For the library's warnings."""
 
     def say(self, text: str = "", style: str = "") -> None:
         self._out.print(_plain(text, style), soft_wrap=True)
 
     def note(self, text: str) -> None:
-        self.notes.append(text)
-        self.say(text)
+        """Notes wait for `show_notes`, so that the answer comes first."""
+        self.notes.append(in_flags(text))
+
+    def show_notes(self) -> None:
+        for text in self.notes[self._shown :]:
+            self.say(text)
+        self._shown = len(self.notes)
 
     def step(self, text: str) -> None:
         self._err.print(_plain(f"{text} ...", "dim"), soft_wrap=True)
@@ -95,6 +56,7 @@ class Screen:
             self._err.print(_plain("Warning: ", "yellow") + _plain(text), soft_wrap=True)
 
     def error(self, text: str) -> None:
+        self.show_notes()
         self._err.print(_plain("Error: ", "bold red") + _plain(text), soft_wrap=True)
 
     def table(
@@ -126,7 +88,7 @@ def session() -> Iterator[Screen]:
         for category in (FutureWarning, DeprecationWarning):
             warnings.simplefilter("ignore", category)
         warnings.simplefilter("always", DebridgeWarning)
-        warnings.showwarning = lambda message, *_, **__: screen.warn(in_flags(str(message)))
+        warnings.showwarning = lambda message, *_, **__: screen.warn(screen.reword(str(message)))
         try:
             yield screen
         except DebridgeError as error:

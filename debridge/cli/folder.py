@@ -12,7 +12,9 @@ from pathlib import Path
 
 from debridge.errors import InputError, listing, quoted
 
-FILES = ("results.h5ad", "results.csv", "results.xlsx", "validation.csv", "validation.txt", "report.html")
+FILES = (
+    "results.h5ad", "results.csv", "genes.csv", "results.xlsx", "validation.csv", "validation.txt", "report.html"
+)  # fmt: skip
 _DRAFT = ".partial-run-"
 
 

@@ -1,39 +1,135 @@
-"""What one ``debridge run`` was asked to do."""
+"""What one ``debridge run`` was asked to do. Each field is a flag, as each of the `Question`'s is."""
 
-from __future__ import annotations
+# ruff: noqa: RUF009 (the calls return fields, not shared defaults)
 
 import csv
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import MISSING, dataclass, field, fields, replace
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from debridge.design.arguments import Flag
 from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import InputError
+
+PANELS = (
+    "The comparison",
+    "Output",
+    "Methods",
+    "Preparing the values",
+    "Pipelines' output",
+    "P-values or statistics",
+    "Reading, if a message asks",
+)
+
+
+class Transform(StrEnum):
+    AUTO = "auto"
+    NONE = "none"
+    LOG_CPM = "log-cpm"
+    LOG2 = "log2"
+    LOG1P = "log1p"
+
+
+class Normalize(StrEnum):
+    QUANTILE = "quantile"
+    MEDIAN = "median"
+    NONE = "none"
+
+
+def _flags_of(panel: str) -> Callable[..., Any]:
+    def declare(text: str, metavar: str | None = None, form: Any = "one", default: Any = None) -> Any:
+        metadata = {"flag": Flag(text, metavar, form, panel=panel)}
+        if form in ("list", "repeated"):
+            return field(default_factory=list, metadata=metadata)
+        return field(default=False if form == "switch" else default, metadata=metadata)
+
+    return declare
+
+
+_design, _output, _methods, _values, _pipelines, _given, _file = map(_flags_of, PANELS)
+
+
+@dataclass
+class Reading:
+    """The options of `io.read`."""
+
+    genes_in: str | None = _file("Whether the genes are the rows or the columns.", "rows|columns")
+    id_column: str | None = _file("The column that names the rows.", "COL")
+    annotation: list[str] = _file("The columns of numbers that are not measurements.", "COL,COL", "list")
+    bare: bool = _file("The table holds results and no samples.", form="switch")
+    sample_column: str | None = _file("The sample sheet's column of names.", "COL")
+    header_row: int | None = _file("The line that names the columns, from 1.", "N")
+    separator: str | None = _file("The mark between cells, or tab, or space.", "MARK")
+    decimal: str | None = _file("The decimal mark: a point or a comma.", "MARK")
+    missing: list[str] = _file("Another spelling of a missing value. Can be repeated.", "TEXT", "repeated")
+    encoding: str | None = _file("The code page of text that is not Unicode.", "NAME")
+    worksheet: str | None = _file("The worksheet of the matrix.", "NAME")
+    samples_worksheet: str | None = _file("The worksheet of the sample sheet.", "NAME")
+    name: str | None = _file("The object to take from an .RData file.", "OBJECT")
+
+    def given(self) -> dict[str, Any]:
+        given = {name: value for name, value in vars(self).items() if value is not None and value != []}
+        return given | ({"annotation": split(self.annotation)} if self.annotation else {})
 
 
 @dataclass
 class Job:
-    out: Path
-    overwrite: bool = False
-    xlsx: bool = True
+    out: Path = _output("The folder for the results.", "DIR", default=MISSING)
+    overwrite: bool = _output("Replace earlier results in that folder.", form="switch")
+    xlsx: bool = _output("Write results.xlsx, the slowest file. On by default.", form="toggle", default=True)
+    key_added: str | None = _output("Name of the result; with several methods, their prefix.", "KEY")
+
+    samples: Path | None = _design("A table with a row for each sample, matched by name.", "SHEET")
+    categorical: list[str] = _design("Columns whose numbers are labels, not amounts.", "COL,COL", "list")
+    drop_samples: list[str] = _design("Leave these samples out.", "A,B", "list")
+
+    methods: list[str] = _methods(
+        "The first gives the answer. By default all, led by moderated_t.", "A,B", "list"
+    )
+    alpha: float | None = _methods("The level of each method's error rate: 0.05 by default.", "P")
+    option: list[str] = _methods(
+        "A method's own option, such as bam.rule=fdrmix.", "M.NAME=VALUE", "repeated"
+    )
+    rng: int | None = _methods("The seed: 0 by default.", "N")
+    validate: bool = _methods("Measure error rates and power on this data.", form="switch")
+
+    transform: Transform = _values(
+        "auto (the default), none, log-cpm (counts), log2 (intensities) or log1p (cells).",
+        "HOW",
+        default="auto",
+    )
+    normalize: Normalize | None = _values("For intensities and logs: quantile, median, none.", "HOW")
+    min_count: float | None = _values("For the filter on counts: 10 by default, 0 for none.", "N")
+    pseudobulk: list[str] = _values(
+        "Sum the cells or lanes of each sample that this column names.", "COL", "list"
+    )
+    min_cells: int | None = _values("Drop sums of fewer cells: 10 by default, but none of lanes.", "N")
+
+    pvalues: str | None = _given("The column of p-values, for ebs and qvalue.", "COL")
+    statistic: str | None = _given("The column of F or chi-squared statistics, for stat_mixture.", "COL")
+    t_statistic: str | None = _given("The column of t or z statistics, for stat_mixture.", "COL")
+    df: list[str] = _given("Their degrees of freedom, as numbers or columns: two for F.", "N,N", "list")
+
     question: Question = field(default_factory=Question)
-    categorical: list[str] = field(default_factory=list)
-    methods: list[str] = field(default_factory=list)
-    option: list[str] = field(default_factory=list)
-    alpha: float | None = None
-    rng: int | None = None
-    key_added: str | None = None
-    validate: bool = False
-    pvalues: str | None = None
-    statistic: str | None = None
-    t_statistic: str | None = None
-    df: list[str] = field(default_factory=list)
-    pseudobulk: list[str] = field(default_factory=list)
-    min_cells: int | None = None
-    transform: str = "auto"
-    min_count: float | None = None
-    normalize: str | None = None
+    reading: Reading = field(default_factory=Reading)
+
+    @classmethod
+    def from_flags(cls, typed: Mapping[str, Any]) -> "Job":
+        """Lists stay as typed until it is known which names hold commas."""
+        given = {
+            name: str(value) if isinstance(value, StrEnum) else value
+            for name, value in typed.items()
+            if value is not None and value not in ([], ())
+        }
+        shared = {
+            name: about.flag.parse(flag(name), given.pop(name))
+            for name, about in ARGUMENTS.items()
+            if name in given
+        }
+        reading = {entry.name: given.pop(entry.name) for entry in fields(Reading) if entry.name in given}
+        return cls(**given, question=Question.from_arguments(shared), reading=Reading(**reading))
 
     @property
     def has_given_values(self) -> bool:
@@ -42,24 +138,19 @@ class Job:
     def ask(self, **changes: Any) -> None:
         self.question = replace(self.question, **changes)
 
+    def gives(self, name: str) -> bool:
+        if name in ARGUMENTS:
+            return self.question.gives(name)
+        return bool(getattr(self, name) != getattr(Job(self.out), name))
+
     def refuse(self, *names: str, because: str) -> None:
         """Raise if any of these flags was given."""
-        defaults = Job(self.out)
-        for name in names:
-            if (
-                self.question.gives(name)
-                if name in ARGUMENTS
-                else getattr(self, name) != getattr(defaults, name)
-            ):
-                raise InputError(f"{flag(name)} has no meaning {because}.")
+        for name in filter(self.gives, names):
+            raise InputError(f"{flag(name)} has no meaning {because}.")
 
 
-def read_question(flags: Mapping[str, Any]) -> Question:
-    """From the shared flags as typed. Lists are split later, once it is known which names hold commas."""
-    given = {name: text for name, text in flags.items() if text is not None and text != []}
-    return Question.from_arguments(
-        {name: ARGUMENTS[name].flag.parse(flag(name), text) for name, text in given.items()}
-    )
+OWN_FLAGS = {entry.name: entry for entry in (*fields(Job), *fields(Reading)) if entry.metadata}
+"""The fields behind the flags that are not the question's."""
 
 
 def flag(name: str) -> str:

@@ -1,36 +1,21 @@
-"""Choosing the methods, giving each its arguments, and running them."""
+"""Choosing the methods, and giving each its arguments."""
 
 from __future__ import annotations
 
 import ast
-from collections import Counter
-from dataclasses import dataclass, fields
+import inspect
+from dataclasses import dataclass
 from typing import Any
 
-from anndata import AnnData
-
-from debridge.cli.console import Screen, in_flags
-from debridge.cli.job import Job, flag, split
+from debridge.cli.job import OWN_FLAGS, Job, split
+from debridge.cli.wording import in_flags
 from debridge.design.question import ARGUMENTS
-from debridge.errors import (
-    DebridgeError,
-    DesignError,
-    InputError,
-    MissingDependencyError,
-    check_count,
-    check_number,
-    listing,
-    quoted,
-)
+from debridge.errors import InputError, check_count, check_number, listing, quoted
 from debridge.tl.support import registry
 
-_DEFAULT_KINDS = ("paper", "baseline", "r")
+DEFAULT_LEAD = "moderated_t"
 _OF_VALIDATE = ("n_splits", "shifts", "share_de", "top")
-_OWN_FLAG = {field.name for field in fields(Job)} - {"alpha", "statistic", "df"} | {
-    *ARGUMENTS,
-    "adata",
-    "copy",
-}
+_NOT_OPTIONS = OWN_FLAGS.keys() - {"alpha", "statistic", "df"} | {*ARGUMENTS, "adata", "copy"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +25,24 @@ class Planned:
     shared: dict[str, Any]
     own: dict[str, Any]
     """From --option."""
+
+    @property
+    def method(self) -> registry.Method:
+        return registry.lookup(self.name)
+
+    def reword(self, message: str) -> str:
+        """One of this method's messages, with flags in place of its arguments."""
+        # What a flag has given is that flag's to mend.
+        options = (name for name in options_of(self.name) if name != "alpha" and name not in self.shared)
+        return in_flags(message, self.name, tuple(options))
+
+
+def options_of(name: str) -> tuple[str, ...]:
+    """What --option can give to a method, or to "validate"."""
+    if name == "validate":
+        return _OF_VALIDATE
+    parameters = inspect.signature(registry.lookup(name).function).parameters
+    return tuple(argument for argument in parameters if argument not in _NOT_OPTIONS)
 
 
 def check_flags(job: Job) -> None:
@@ -62,7 +65,7 @@ def for_design(job: Job) -> dict[str, dict[str, Any]]:
         because="with --groupby or --one-sample. To choose the mixture's statistic, give "
         "--option stat_mixture.statistic=chi2",
     )
-    designs = {name: job.question.given() for name in job.methods or registry.names(*_DEFAULT_KINDS)}
+    designs = {name: job.question.given() for name in job.methods or _defaults()}
     for name, design in designs.items():
         if job.question.individual is not None and not registry.lookup(name).accepts("individual"):
             design["covariates"] = list(dict.fromkeys([design.pop("individual"), *job.question.covariates]))
@@ -89,37 +92,15 @@ def plan(job: Job, designs: dict[str, dict[str, Any]]) -> list[Planned]:
     return [Planned(name, _key(job, name), design, options.get(name, {})) for name, design in designs.items()]
 
 
-def run(adata: AnnData, planned: list[Planned], job: Job, screen: Screen) -> list[Planned]:
-    """Returns those that ran. A method that the user named must run; one of the defaults may be skipped."""
-    done, failures = [], {}
-    for number, entry in enumerate(planned, 1):
-        method = registry.lookup(entry.name)
-        try:
-            if refused := [name for name in entry.shared if not method.accepts(name)]:
-                raise DesignError(f"{entry.name} cannot take {flag(refused[0])}.")
-            screen.step(f"[{number}/{len(planned)}] {method.title}")
-            method.function(adata, **(entry.shared | entry.own), key_added=entry.key)
-            done.append(entry)
-        except DebridgeError as error:
-            # Before any method has run, bad input is the user's to mend, and would stop them all.
-            mistake = isinstance(error, InputError) and not isinstance(error, DesignError) and not done
-            if job.methods or entry.own or mistake:
-                raise
-            failures[entry.name] = error
-    if not done:
-        raise InputError(Counter(map(str, failures.values())).most_common(1)[0][0])
-    _note_skipped(failures, screen)
-    return done
+def lead_first(done: list[Planned], job: Job) -> list[str]:
+    """The keys, from the one that gives the answer: the first that was named, or else the moderated t."""
+    named_first = job.methods[0] if job.methods else DEFAULT_LEAD
+    return [entry.key for entry in sorted(done, key=lambda entry: entry.name != named_first)]
 
 
-def _note_skipped(failures: dict[str, DebridgeError], screen: Screen) -> None:
-    reasons: dict[str, list[str]] = {}
-    for name, error in failures.items():
-        reasons.setdefault(str(error), []).append(name)
-    for reason, names in reasons.items():
-        missing = isinstance(failures[names[0]], MissingDependencyError)
-        checkout = " (In a checkout of debridge, `make test` installs R and rpy2.)" if missing else ""
-        screen.note(f"Skipped {', '.join(names)}. {in_flags(reason)}{checkout}")
+def _defaults() -> list[str]:
+    """In the order of their columns in the files, where a method that came later must not move the others'."""
+    return sorted(registry.names("paper", "baseline", "r"), key=lambda name: name == "shrink")
 
 
 def _key(job: Job, name: str) -> str:
@@ -148,9 +129,9 @@ def own_options(job: Job, names: list[str]) -> dict[str, dict[str, Any]]:
             raise InputError(
                 f"--option names {quoted(name)}, but the methods of this run are {listing(names)}."
             )
-        elif argument in _OWN_FLAG or not registry.lookup(name).accepts(argument):
+        elif argument not in options_of(name):
             raise InputError(
-                f"{name} has no option {quoted(argument)} of its own. Its page in the docs lists them."
+                f"{name} has no option {quoted(argument)} of its own. It has {listing(options_of(name), 30)}."
             )
         options.setdefault(name, {})[argument] = _literal(value)
     return options

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from anndata import AnnData
 
 import debridge as db
-from debridge import store
-from debridge.cli import answer, folder, given, methods, samples, scales, writers
-from debridge.cli.console import Screen, in_flags
+from debridge import answer, store
+from debridge.cli import folder, given, methods, running, samples, scales, terminal, writers
+from debridge.cli.console import Screen
 from debridge.cli.job import Job
+from debridge.cli.r_process import RProcesses
+from debridge.cli.wording import in_flags
 from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, counted, listing, quoted
 from debridge.io.text.source import Source
@@ -19,28 +22,27 @@ from debridge.io.text.source import Source
 _DEMO_MARK = "debridge_demo"
 
 
-def run(matrix: Path, sheet: Path | None, reading: dict[str, Any], job: Job, screen: Screen) -> None:
+def run(matrix: Path, job: Job, screen: Screen, r: RProcesses) -> None:
     methods.check_flags(job)
     source = Source.at(matrix)
     folder.check(job.out, job.overwrite)
-    for path in filter(None, (matrix, sheet)):
+    for path in filter(None, (matrix, job.samples)):
         if path.name in folder.FILES and job.out.is_dir() and job.out.samefile(path.absolute().parent):
             raise InputError(f"The results would replace the input {quoted(str(path))}. Give another --out.")
     if job.has_given_values and source.kind in ("text", "xlsx") and not job.question.compares:
-        reading["bare"] = True
+        job.reading.bare = True
     screen.step(f"Reading {matrix}")
-    adata = db.io.read(
-        matrix, sheet, backed=bool(job.pseudobulk) and source.kind in ("h5ad", "zarr"), **reading
-    )
+    backed = bool(job.pseudobulk) and source.kind in ("h5ad", "zarr")
+    adata = db.io.read(matrix, job.samples, backed=backed, **job.reading.given())
     adata.uns.pop(_DEMO_MARK, None)
     size = f"{counted(adata.n_obs, 'cell' if job.pseudobulk else 'sample')} x " if adata.n_obs else ""
     names = f" ({listing(adata.obs_names, 6)})" if adata.n_obs and not job.pseudobulk else ""
-    annotated = "" if sheet is None else f", annotated by {quoted(sheet.name)}"
+    annotated = "" if job.samples is None else f", annotated by {quoted(job.samples.name)}"
     screen.note(f"Read {size}{counted(adata.n_vars, 'gene')} from {source.name}{names}{annotated}.")
-    _analyse(adata, job, screen, matrix.name)
+    _analyse(adata, job, screen, r, matrix.name)
 
 
-def demo(out: Path, overwrite: bool, screen: Screen) -> None:
+def demo(out: Path, overwrite: bool, screen: Screen, r: RProcesses) -> None:
     job = Job(out, overwrite or _holds_demo(out), question=Question("tissue", reference="normal"))
     folder.check(job.out, job.overwrite)
     adata = db.datasets.alon()
@@ -49,7 +51,7 @@ def demo(out: Path, overwrite: bool, screen: Screen) -> None:
         f"The colon data of Alon et al. (1999): {adata.n_vars:,} genes in 40 tumor and 22 normal samples, "
         "as log2 intensities with each sample's mean moved to the grand mean."
     )
-    _analyse(adata, job, screen, "Colon tumors of Alon et al. (1999)", prepared=True)
+    _analyse(adata, job, screen, r, "Colon tumors of Alon et al. (1999)", prepared=True)
 
 
 def _holds_demo(out: Path) -> bool:
@@ -63,7 +65,9 @@ def _holds_demo(out: Path) -> bool:
         return False
 
 
-def _analyse(adata: AnnData, job: Job, screen: Screen, title: str, prepared: bool = False) -> None:
+def _analyse(
+    adata: AnnData, job: Job, screen: Screen, r: RProcesses, title: str, prepared: bool = False
+) -> None:
     from_samples = adata.n_obs > 0 and (job.question.compares or not job.has_given_values)
     if from_samples:
         samples.check_design(adata, job)
@@ -77,15 +81,47 @@ def _analyse(adata: AnnData, job: Job, screen: Screen, title: str, prepared: boo
         planned = methods.plan(job, methods.for_design(job))
     # The report has each method's own warnings from its result, and these from here.
     cautions = list(screen.warnings)
-    done = methods.run(adata, planned, job, screen)
-    keys = [entry.key for entry in done]
+    done = running.run(adata, planned, job, screen, r)
     extra = methods.own_options(job, [entry.name for entry in planned]).get("validate", {})
-    validation = _validate(adata, done, extra, job, screen) if job.validate else None
-    written = _write(adata, keys, validation, cautions, title, job, screen)
-    answer.show(adata, keys, screen)
+    validation = r.quick.run(lambda: _validate(adata, done, extra, job, screen)) if job.validate else None
+    r.stop()
+    keys, leading = [entry.key for entry in done], methods.lead_first(done, job)
+    answers = answer.read(adata, leading)
+    genes = answer.gene_table(adata, answers)
+    screen.step("Writing the tables and the report")
+    with folder.publishing(job.out, job.overwrite) as draft:
+        with (
+            writers.workbook_meanwhile(adata, keys, genes, draft / "results.xlsx")
+            if job.xlsx
+            else nullcontext()
+        ):
+            writers.write_csv(genes, draft / "genes.csv")
+            writers.write_csv(writers.results_table(adata, keys), draft / "results.csv")
+            db.report.write(
+                adata,
+                draft / "report.html",
+                keys=leading,
+                validation=validation,
+                notes=screen.notes,
+                warnings=cautions,
+                title=title,
+            )
+            writers.write_h5ad(adata, draft / "results.h5ad")
+        if validation is not None:
+            validation.summary.to_csv(draft / "validation.csv", index=False)
+            (draft / "validation.txt").write_text(f"{_validating(str(validation))}\n", encoding="utf-8")
+        written = sorted(name for name in folder.FILES if (draft / name).exists())
+    terminal.show(adata, answers, genes, screen)
     if validation is not None:
-        screen.say(f"\n{in_flags(str(validation))}")
-    screen.say(f"\nWrote {', '.join(written)} to {job.out}. Open {job.out / 'report.html'} in a browser.")
+        screen.say(f"\n{_validating(str(validation))}")
+    screen.say(f"\nWrote {', '.join(written)} to {job.out}.")
+    screen.say(
+        f"Open {job.out / 'report.html'} in a browser. The table to hand on is {job.out / 'genes.csv'}."
+    )
+
+
+def _validating(message: str) -> str:
+    return in_flags(message, "validate", methods.options_of("validate"))
 
 
 def _validate(
@@ -101,36 +137,5 @@ def _validate(
     try:
         return db.bm.validate(adata, methods=chosen, **job.question.given(), **arguments, **extra)
     except DesignError as error:
-        screen.note(f"Skipped the validation. {in_flags(str(error))}")
+        screen.note(f"Skipped the validation. {_validating(str(error))}")
         return None
-
-
-def _write(
-    adata: AnnData,
-    keys: list[str],
-    validation: Any,
-    cautions: list[str],
-    title: str,
-    job: Job,
-    screen: Screen,
-) -> list[str]:
-    with folder.publishing(job.out, job.overwrite) as draft:
-        screen.step("Writing the tables")
-        writers.write_csv(adata, keys, draft / "results.csv")
-        if job.xlsx:
-            writers.write_xlsx(adata, keys, draft / "results.xlsx")
-        if validation is not None:
-            validation.summary.to_csv(draft / "validation.csv", index=False)
-            (draft / "validation.txt").write_text(f"{validation}\n", encoding="utf-8")
-        screen.step("Writing the report")
-        db.report.write(
-            adata,
-            draft / "report.html",
-            keys=keys,
-            validation=validation,
-            notes=screen.notes,
-            warnings=cautions,
-            title=title,
-        )
-        writers.write_h5ad(adata, draft / "results.h5ad")
-        return sorted(name for name in folder.FILES if (draft / name).exists())

@@ -23,7 +23,7 @@ def cli(tmp_path, monkeypatch):
             if path.is_file()
             else None
         )
-        return SimpleNamespace(text=result.output, table=table)
+        return SimpleNamespace(text=result.output, stdout=result.stdout, table=table)
 
     return cli
 

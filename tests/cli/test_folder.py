@@ -24,9 +24,13 @@ import debridge as db
 from debridge.cli import console, folder, writers
 adata = db.datasets.alon()
 db.tl.moderated_t(adata, "tissue")
+table = writers.results_table(adata, ["moderated_t"])
+def workbook(draft):
+    with writers.workbook_meanwhile(adata, ["moderated_t"], table, draft / "results.xlsx"):
+        pass
 for write in (
-    lambda draft: writers.write_csv(adata, ["moderated_t"], draft / "results.csv"),
-    lambda draft: writers.write_xlsx(adata, ["moderated_t"], draft / "results.xlsx"),
+    lambda draft: writers.write_csv(table, draft / "results.csv"),
+    workbook,
     lambda draft: writers.write_h5ad(adata, draft / "results.h5ad"),
 ):
     try:

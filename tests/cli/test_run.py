@@ -13,8 +13,6 @@ from scipy import stats
 
 import debridge as db
 from debridge import store
-from debridge.cli.console import in_flags
-from debridge.cli.writers import escaped
 
 RUN = "run m.csv --samples s.csv --out out --groupby group --reference a"
 
@@ -40,15 +38,30 @@ def test_flags_reach_the_methods(cli, study):
     )
     line = next(line for line in run.text.splitlines() if line.startswith("my_moderated_t "))
     count = str(expected["my_moderated_t_selected"].sum())
-    assert line.split()[1:] == ["b", "minus", "a", count, "200", "false", "discovery", "rate", "20%"]
+    share = f"{db.get.summary(study, 'my_moderated_t')['false_share'][0]:.1%}"
+    assert line.split()[1:] == ["b", "minus", "a", count, "200", share, "false", "discovery", "rate", "20%"]
     assert "'batch/run' became 'batch_run'" in run.text
 
 
 @pytest.mark.r
 def test_by_default_every_method_runs_or_is_skipped_with_a_note(cli, study):
     run = cli(f"{RUN} --covariates pair --covariates 'age, years' --no-xlsx")
-    ran = ["b_stat", "bam", "calibrated_bf", "stat_mixture", "ebs", "moderated_t", "limma", "qvalue"]
-    assert sorted(db.get.keys(anndata.read_h5ad("out/results.h5ad"))) == sorted(ran)
+    ran = [
+        "b_stat",
+        "bam",
+        "calibrated_bf",
+        "stat_mixture",
+        "ebs",
+        "moderated_t",
+        "limma",
+        "qvalue",
+        "shrink",
+    ]
+    result = anndata.read_h5ad("out/results.h5ad")
+    assert sorted(db.get.keys(result)) == sorted(ran)
+    in_order = [name for key in ran for name in store.columns_of(result, key)]
+    assert list(run.table.columns) == list(result.var.columns) == in_order
+    assert "selected by Moderated t" in run.stdout.splitlines()[0]
     assert "Skipped sam." in run.text and "Skipped sam." in Path("out/report.html").read_text("utf-8")
     assert run.text.count("give --categorical 'pair'") == 1
 
@@ -96,16 +109,6 @@ def test_names_are_data(cli, study):
     assert [cell.value for cell in rows[1][1:]] == pytest.approx(list(run.table.iloc[6]))
 
 
-@pytest.mark.parametrize("text", ["HLA-A", "-", "---", "+1.5", "a=b", "'quoted", "1-Mar", "="])
-def test_harmless_text_is_not_escaped(text):
-    assert escaped(text) == text
-
-
-def test_messages_name_flags_but_leave_the_users_names_alone():
-    said = in_flags("The sample's column 'layer=top' is odd. Give genes_in='rows', or id_column=.")
-    assert said == "The sample's column 'layer=top' is odd. Give --genes-in 'rows', or --id-column."
-
-
 def test_bare_tables(cli):
     t = np.random.default_rng(0).standard_t(10, 1000) * np.where(np.arange(1000) < 100, 5, 1)
     pvalues = 2 * stats.t.sf(abs(t), 10)
@@ -128,7 +131,13 @@ def test_validation_is_printed_and_saved_and_goes_with_its_run(cli, study):
     assert "--overwrite" in cli(f"{RUN} --methods bh", fails=True).text
     assert "--overwrite" in cli("demo --out out", fails=True).text
     assert "bh_score" in cli(f"{RUN} --methods bh --overwrite --no-xlsx").table
-    assert sorted(os.listdir("out")) == ["notes.txt", "report.html", "results.csv", "results.h5ad"]
+    assert sorted(os.listdir("out")) == [
+        "genes.csv",
+        "notes.txt",
+        "report.html",
+        "results.csv",
+        "results.h5ad",
+    ]
     assert (
         "replace the input" in cli("run out/results.h5ad --one-sample --out out --overwrite", fails=True).text
     )
@@ -152,7 +161,7 @@ def test_the_demo_needs_no_r_and_replaces_its_own_results(tmp_path, alon):
     result = anndata.read_h5ad(tmp_path / "demo_results/results.h5ad")
     db.tl.bam(alon, "tissue")
     assert_allclose(result.var["bam_score"], alon.var["bam_score"])
-    assert len(store.stored_keys(result)) == 6 and result.uns["debridge_demo"]
+    assert len(store.stored_keys(result)) == 7 and result.uns["debridge_demo"]
 
 
 def test_version_and_doctor(cli, monkeypatch):
