@@ -86,7 +86,7 @@ def optimism(spectrum: Spectrum, count: int) -> float:
 
 
 def variance_scale(
-    rss: FloatArray, df: FloatArray, loadings: FloatArray, eigenvalues: FloatArray
+    rss: FloatArray, df: FloatArray, loadings: FloatArray, eigenvalues: FloatArray, *, legacy: bool = False
 ) -> FloatArray:
     """Each gene's expected variance given the size of its loadings, relative to the other genes'.
 
@@ -94,7 +94,7 @@ def variance_scale(
     part of the information that their degrees of freedom took.
     """
     size = (1 / eigenvalues) @ np.square(loadings)
-    expected = fit_prior(rss / df, df, np.log(size + np.median(size[size > 0]))).var
+    expected = fit_prior(rss / df, df, np.log(size + np.median(size[size > 0])), legacy=legacy).var
     return expected / np.median(expected)
 
 

@@ -76,7 +76,8 @@ def calibrated_bf(
     Returns
     -------
     A copy if `copy`, otherwise None. Writes the fields `effect`, `mean`, `score` (minus the log odds of `p_star`;
-    for "constant" and "ordering", minus `log_bf`), `selected`, `log_bf` (log BF01), `p_star`, `pvalue`,
+    for "constant" and "ordering", minus `log_bf`), `selected`, `log_bf` (log BF01), `p_star`, `pvalue` (the
+    chance of so small a BF01 on normal noise with the fitted variances, or under a given prior's H0),
     `threshold` (the rule's bound on BF01), `sd` (residual) and, for two groups, `sd_ratio` (group over
     reference). ``uns`` gets `prior_de`, `variance`, the prior's medians, `typical_gene` and `sensitivity`.
     """
@@ -142,7 +143,7 @@ def _fields(
         "selected": selection.selected,
         "log_bf": observed.log_bf,
         "p_star": special.expit(-observed.score),
-        "pvalue": np.exp(np.minimum(observed.log_type_i, 0)),
+        "pvalue": np.exp(calibration.log_pvalue),
         "threshold": np.exp(np.minimum(selection.log_threshold, 700)),
         "sd": np.sqrt(contrast.gene_var),
     }

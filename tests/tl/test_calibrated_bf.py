@@ -314,3 +314,35 @@ def test_mostly_zero_data_share_one_variance(model):
     assert adata.uns["calibrated_bf"]["variance"] == "common"
     assert adata.var["calibrated_bf_selected"].mean() < 0.035
     assert fitted(adata, model=model, n_draws=256)["variance"] == "per group"
+
+
+@pytest.mark.parametrize(
+    ("model", "sizes", "prior_df"),
+    [
+        ("distribution", (4, 4), 4),
+        ("distribution", (3, 9), 2),
+        ("distribution", (4, 4), 1e6),
+        ("equal_variance", (4, 4), 4),
+        ("unequal_variance", (4, 4), 10),
+    ],
+)
+def test_pvalue_is_uniform_on_normal_noise_whose_genes_differ_in_variance(model, sizes, prior_df):
+    adata, rng = make_adata(sizes, 30_000), np.random.default_rng(1)
+    adata.X = rng.normal(8, np.sqrt(prior_df / rng.chisquare(prior_df, adata.n_vars)), adata.shape)
+    pvalues = db.tl.calibrated_bf(adata, "group", model=model, copy=True).var["calibrated_bf_pvalue"]
+    for level in (0.001, 0.01, 0.1, 0.5):
+        assert np.mean(pvalues < level) == pytest.approx(level, abs=4 * np.sqrt(level / adata.n_vars))
+
+
+def test_pvalue_allows_for_a_fitted_gamma_shape():
+    adata, rng = make_adata((3, 3), 3000), np.random.default_rng(1)
+    shape = 3 * rng.chisquare(5, adata.n_vars)
+    adata.X = rng.gamma(shape, 100 / shape, adata.shape)
+    assert np.mean(run(adata, model="gamma")["pvalue"] < 0.01) == pytest.approx(0.01, abs=0.006)
+
+
+@quiet
+def test_pvalue_falls_with_the_bayes_factor_however_far(alon):
+    found = run(alon, "tissue").sort_values("log_bf")
+    assert found["pvalue"].is_monotonic_increasing
+    assert 0 < found["pvalue"].iloc[0] < 1e-8

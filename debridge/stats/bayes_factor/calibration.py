@@ -37,6 +37,16 @@ class Calibration(Protocol):
     def observed(self) -> Point:
         """Each gene's own Bayes factor."""
 
+    @property
+    def log_pvalue(self) -> FloatArray:
+        """Each gene's Pr(BF01 < its own) on noise like the data's.
+
+        That is `observed.log_type_i` unless H0 describes the variances otherwise than they were fitted.
+        """
+
+    def at_pvalue(self, pvalue: float) -> Point:
+        """For each gene, the point that has this p-value."""
+
     def solve(self, measure: Measure, level: float) -> Point:
         """For each gene, the point at which `measure` equals `level`."""
 

@@ -23,11 +23,27 @@ class Exact:
     at: Callable[..., Point]
     parameters: tuple[FloatArray, ...]
     span: tuple[float, float]
+    variance_df: FloatArray | None = None
+    """Where the model takes an estimated variance as known: the estimate's degrees of freedom."""
 
-    def solve(self, measure: Measure, level: float) -> Point:
-        first, case = distinct(self.parameters)
+    @property
+    def log_pvalue(self) -> FloatArray:
+        log_type_i = np.minimum(self.observed.log_type_i, 0)
+        if self.variance_df is None:
+            return log_type_i
+        return log_t_pvalue(special.ndtri_exp(log_type_i - np.log(2)), self.variance_df)
+
+    def at_pvalue(self, pvalue: float) -> Point:
+        log_type_i = np.log(pvalue)
+        if self.variance_df is not None:
+            log_type_i = np.log(2) + special.log_ndtr(special.stdtrit(self.variance_df, pvalue / 2))
+        return self.solve(lambda point: -point.log_type_i, -log_type_i)
+
+    def solve(self, measure: Measure, level: FloatArray | float) -> Point:
+        levels = np.broadcast_to(level, self.parameters[0].shape)
+        first, case = distinct([*self.parameters, levels])
         parameters = [values[first] for values in self.parameters]
-        return self.at(self._position(measure, level, parameters), *parameters).take(case)
+        return self.at(self._position(measure, levels[first], parameters), *parameters).take(case)
 
     def curve(self, gene: int) -> Point:
         parameters = [values[[gene]] for values in self.parameters]
@@ -35,11 +51,13 @@ class Exact:
         strongest = self._position(lambda point: point.log_type_ii, -1e-3, parameters)[0]
         return self.at(*np.broadcast_arrays(np.linspace(strongest, weakest, 400), *parameters))
 
-    def _position(self, measure: Measure, level: float, parameters: list[FloatArray]) -> FloatArray:
-        def excess(position: FloatArray, *parameters: FloatArray) -> FloatArray:
+    def _position(
+        self, measure: Measure, level: FloatArray | float, parameters: list[FloatArray]
+    ) -> FloatArray:
+        def excess(position: FloatArray, level: FloatArray, *parameters: FloatArray) -> FloatArray:
             return np.arcsinh(measure(self.at(position, *parameters)) - level)
 
-        return rising_root(excess, *self.span, parameters, tolerance=1e-9)
+        return rising_root(excess, *self.span, [np.asarray(level), *parameters], tolerance=1e-9)
 
 
 def rising_root(

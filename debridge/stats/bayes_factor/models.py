@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +26,7 @@ have a row for each of `sides`."""
 DEFAULT_A0 = 0.05
 _PRIOR_DF_RANGE = (1, 4)
 """A prior that is sure of the variance under H1 could not find a change of spread."""
+_SURE_DF = 1e4
 _TOP_SHARE = 0.05
 _CONSTANT = 1e-8
 _CLEAR_T = 10
@@ -86,7 +87,14 @@ def _equal_variance(contrast: Contrast, given: Given) -> tuple[Calibration, dict
     se = np.sqrt(sigma2 * contrast.unscaled_var)
     lambda2 = _filled(given, "lambda2", _typical_size(contrast.effect, se) ** 2)
     recorded = {"variance": "known"} | _medians(sigma2=sigma2, lambda2=lambda2, mu_delta=mu_delta)
-    return exact.known_variance(contrast.effect, se, lambda2, mu_delta), recorded
+    calibration = exact.known_variance(contrast.effect, se, lambda2, mu_delta)
+    return _where_fitted(calibration, given, "sigma2", contrast.moderated_df), recorded
+
+
+def _where_fitted(calibration: exact.Exact, given: Given, name: str, df: FloatArray) -> exact.Exact:
+    """Let the p-values allow for the error of `name` in the genes for which it was not given."""
+    fitted = np.isnan(_filled(given, name, np.nan))
+    return replace(calibration, variance_df=np.where(fitted, df, np.inf)) if fitted.any() else calibration
 
 
 def _conjugate(
@@ -154,9 +162,13 @@ def _two_variances(
         null = SAME_DISTRIBUTION
         if "alpha" in given:
             _warn_of_reversal(prior, data, both.mean, np.abs(contrast.moderated_t) > _CLEAR_T)
-    calibration = Simulated(null, prior, data, centre, settings.n_draws, settings.seed)
+    noise = None
+    if not given.keys() & {"alpha", "s0"}:
+        noise_df = np.minimum(np.maximum(contrast.prior_df, _PRIOR_DF_RANGE[0]), _SURE_DF)
+        noise = two_variance.with_null_variance(prior, noise_df, noise_df * contrast.prior_var)
+    calibration = Simulated(null, prior, data, centre, noise, settings.n_draws, settings.seed)
     if settings.model == "distribution":
-        _warn_of_spread(calibration.observed.log_type_i, contrast.moderated_t)
+        _warn_of_spread(calibration.log_pvalue, contrast.moderated_t)
     recorded = _medians(a0=_filled(given, "a0", DEFAULT_A0), prior_df=df, prior_var=ss / df)
     counts = {"n_cases": calibration.n_cases, "n_draws": calibration.n_draws}
     return calibration, {"variance": "per group"} | recorded | counts
@@ -204,9 +216,10 @@ def _warn_of_spread(log_pvalue: FloatArray, t: FloatArray) -> None:
 def _gamma(contrast: Contrast, given: Given, settings: Settings) -> tuple[Calibration, dict[str, Any]]:
     reference, group = sides(contrast)
     log_ratio = np.log(group.mean) - np.log(reference.mean)
-    shape = _filled(given, "shape", np.nan)
+    shape, df = _filled(given, "shape", np.nan), np.array(np.inf)
     if np.isnan(shape).any():
-        shape = _filled(given, "shape", gamma_shape([reference, group], settings.trend))
+        fitted, df = gamma_shape([reference, group], settings.trend)
+        shape = _filled(given, "shape", fitted)
     se = np.sqrt(contrast.unscaled_var / shape)
     kappa = _filled(given, "kappa", np.exp(_typical_size(log_ratio, se)))
     alpha0, beta0 = _filled(given, "alpha0", 0), _filled(given, "beta0", 0)
@@ -214,15 +227,15 @@ def _gamma(contrast: Contrast, given: Given, settings: Settings) -> tuple[Calibr
     y = np.log(own * group.mean) - np.log(beta0 + other * reference.mean)
     log_kappa = np.broadcast_to(np.log(kappa), y.shape)
     calibration = gamma_ratio(y, own, alpha0 + other, log_kappa, two_sided=settings.two_sided)
-    return calibration, _medians(shape=shape, kappa=kappa)
+    return _where_fitted(calibration, given, "shape", df), _medians(shape=shape, kappa=kappa)
 
 
-def gamma_shape(groups: list[GroupSummary], trend: bool) -> FloatArray:
-    """One over the squared coefficient of variation, moderated as a variance is. NaN without replicates."""
+def gamma_shape(groups: list[GroupSummary], trend: bool) -> tuple[FloatArray, FloatArray]:
+    """One over the squared coefficient of variation, moderated as a variance is, and its degrees of freedom."""
     df = np.sum([group.n - 1 for group in groups], axis=0)
     ss = np.sum([group.ss / np.square(group.mean) for group in groups], axis=0)
     level, known = np.mean([np.log(group.mean) for group in groups], axis=0), df > 0
     prior = fit_prior(ss[known] / df[known], df[known], level[known] if trend else None)
     prior_var, prior_df = np.full(df.size, np.median(prior.var)), np.clip(prior.df[0], 1e-3, 1e12)
     prior_var[known] = prior.var
-    return (df + prior_df) / (ss + prior_df * prior_var)
+    return (df + prior_df) / (ss + prior_df * prior_var), df + prior_df

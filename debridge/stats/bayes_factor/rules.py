@@ -56,9 +56,7 @@ def _guide_value(calibration: Calibration, rule: Rule) -> float:
         return _just_below(calibration.observed.score, rule.guide_genes)
     assert rule.guide_error is not None
     # The first quartile of p is the third of the score.
-    return float(
-        np.quantile(calibration.solve(lambda point: -point.log_type_i, -np.log(rule.guide_error)).score, 0.75)
-    )
+    return float(np.quantile(calibration.at_pvalue(rule.guide_error).score, 0.75))
 
 
 def _just_below(score: FloatArray, count: int) -> float:

@@ -3,9 +3,14 @@
 They depend on a gene only through its sample sizes and the shape of its prior, so each such case is simulated
 once. The draws under H0 and H1 serve both error probabilities, weighted by the Bayes factor, which is the ratio
 of their densities. The type I error thereby reaches as far into the tail as the draws under H1 do.
+
+A fitted prior is vaguer under H1 than the genes' variances are, so the H0 that follows from it is not the data's
+noise. The p-values come from a third set of draws, of that noise, weighted with those under H1 in the same way.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,32 +20,44 @@ from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 from debridge.stats.bayes_factor import two_variance
 from debridge.stats.bayes_factor.calibration import Measure, Point, distinct
 from debridge.stats.bayes_factor.draws import Draws
-from debridge.stats.bayes_factor.two_variance import Belief, Data, Null, Sample
+from debridge.stats.bayes_factor.two_variance import SAME_DISTRIBUTION, Belief, Data, Null, Sample
 
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_IN_ALL = 2**14, 2**10, 2**20
 _LEAST_OVERLAP = 1.0
 
 
 class Simulated:
-    """`centre` marks the genes whose prior mean is their own mean."""
+    """`centre` marks the genes whose prior mean is their own mean. `noise` is None where H0 describes it."""
 
     def __init__(
-        self, null: Null, prior: Belief, data: Data, centre: BoolArray, n_draws: int | None, seed: int
+        self,
+        null: Null,
+        prior: Belief,
+        data: Data,
+        centre: BoolArray,
+        noise: Belief | None,
+        n_draws: int | None,
+        seed: int,
     ) -> None:
         log_bf = two_variance.log_bf(null, prior, data)
-        shapes = _standard_form(prior, data)
+        shapes = _standard_form(prior, data, noise)
         first, self.case = distinct([*shapes.reshape(-1, log_bf.size), centre.astype(float)])
         self.n_cases = first.size
         self.n_draws = n_draws or int(np.clip(_DRAWS_IN_ALL // first.size, _FEWEST_DRAWS, _MOST_DRAWS))
         draws, ranks = Draws(self.n_draws, seed), _knot_ranks(2 * self.n_draws)
-        table, overlap = np.empty((3, first.size, ranks.size + 1)), np.empty(first.size)
+        tables, overlap = np.empty((2, 3, first.size, ranks.size + 1)), np.empty(first.size)
         with progress_bar("Calibrating Bayes factors", first.size) as advance:
             for case, gene in enumerate(first):
-                values, log_ratio = _simulate_case(null, shapes[:, :, gene], centre[gene], draws)
-                table[:, case], overlap[case] = _knots(values, log_ratio, ranks)
+                found = [
+                    _knots(*drawn, ranks)
+                    for drawn in _simulate_case(null, shapes[:, :, gene], centre[gene], draws)
+                ]
+                tables[0, :, case], overlap[case] = found[0]
+                tables[1, :, case] = found[-1][0]
                 advance(1)
-        self._table = Point(*table)
-        self.observed = self._interpolate(self._table.log_bf, self.case, log_bf)._replace(log_bf=log_bf)
+        self._table, self._on_noise = Point(*tables[0]), Point(*tables[1])
+        self.observed = _at_log_bf(self._table, self.case, log_bf)
+        self.log_pvalue = _at_log_bf(self._on_noise, self.case, log_bf).log_type_i
         apart = int(np.sum(overlap[self.case] < _LEAST_OVERLAP))
         if apart:
             warn(
@@ -48,47 +65,76 @@ class Simulated:
                 "the threshold, which is therefore rough. Raise n_draws, or use a less extreme a0."
             )
 
+    def at_pvalue(self, pvalue: float) -> Point:
+        log_bf = _solved(self._on_noise, lambda point: -point.log_type_i, -np.log(pvalue)).log_bf
+        return _at_log_bf(self._table, np.arange(self.n_cases), log_bf).take(self.case)
+
     def solve(self, measure: Measure, level: float) -> Point:
-        cases = np.arange(self.n_cases)
-        return self._interpolate(-measure(self._table), cases, np.full(self.n_cases, -level)).take(self.case)
+        return _solved(self._table, measure, level).take(self.case)
 
     def curve(self, gene: int) -> Point:
         return self._table.take(self.case[gene])
 
-    def _interpolate(self, rising: FloatArray, case: IntArray, wanted: FloatArray) -> Point:
-        """The points at which each case's row of `rising` has the wanted value; linear beyond the knots too."""
-        left, right = np.zeros(case.size, np.intp), np.full(case.size, rising.shape[1] - 1)
-        for _ in range(rising.shape[1].bit_length()):
-            middle = (left + right) // 2
-            beyond = (rising[case, middle] <= wanted) | (middle == left)
-            left, right = np.where(beyond, middle, left), np.where(beyond, right, middle)
-        share = (wanted - rising[case, left]) / np.maximum(rising[case, right] - rising[case, left], 1e-12)
-        log_bf, type_i, type_ii = (
-            values[case, left] + share * (values[case, right] - values[case, left]) for values in self._table
-        )
-        return Point(log_bf, np.minimum(type_i, 0), np.minimum(type_ii, 0))
+
+def _solved(table: Point, measure: Measure, level: float) -> Point:
+    cases = len(table.log_bf)
+    return _interpolate(table, -measure(table), np.arange(cases), np.full(cases, -level))
+
+
+def _at_log_bf(table: Point, case: IntArray, log_bf: FloatArray) -> Point:
+    return _interpolate(table, table.log_bf, case, log_bf)._replace(log_bf=log_bf)
+
+
+def _interpolate(table: Point, rising: FloatArray, case: IntArray, wanted: FloatArray) -> Point:
+    """The points at which each case's row of `rising` has the wanted value; linear beyond the knots too."""
+    # Complex numbers sort by their real part first, which makes one search of all rows.
+    cases, knots = rising.shape
+    found = np.searchsorted((np.arange(cases)[:, None] + 1j * rising).ravel(), case + 1j * wanted, "right")
+    left = np.clip(found - 1, case * knots, (case + 1) * knots - 2)
+    share = (wanted - rising.take(left)) / np.maximum(rising.take(left + 1) - rising.take(left), 1e-12)
+    log_bf, type_i, type_ii = (
+        values.take(left) + share * (values.take(left + 1) - values.take(left)) for values in table
+    )
+    return Point(log_bf, np.minimum(type_i, 0), np.minimum(type_ii, 0))
 
 
 def _simulate_case(
     null: Null, shape: FloatArray, centre: bool, draws: Draws
-) -> tuple[FloatArray, FloatArray]:
-    """log BF01 of each draw as the data's is computed, and before centring: only that is a ratio of densities."""
+) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """For H0 and then for any other noise, each with H1: log BF01 of the draws, and their log ratio of densities.
+
+    The first is computed as the data's is. Only before centring is it also the second.
+    """
     a, b = shape
-    prior = Belief(Sample(*a[2:6]), Sample(*b[2:6]), *a[6:])
-    data = two_variance.simulate(null, prior, (Sample(*a[:4]), Sample(*b[:4])), draws)
-    log_ratio = two_variance.log_bf(null, prior, data)
-    if not centre:
-        return log_ratio, log_ratio
-    return two_variance.log_bf(
-        null, prior, two_variance.with_gap(data, 0, data[1].mean - data[0].mean)
-    ), log_ratio
+    prior, like = Belief(Sample(*a[2:6]), Sample(*b[2:6]), *a[6:8]), (Sample(*a[:4]), Sample(*b[:4]))
+
+    def as_computed(data: Data) -> FloatArray:
+        if centre:
+            data = two_variance.with_gap(data, 0, data[1].mean - data[0].mean)
+        return two_variance.log_bf(null, prior, data)
+
+    data = two_variance.simulate(null, prior, like, draws)
+    values = as_computed(data)
+    yield values, two_variance.log_bf(null, prior, data) if centre else values
+    if a.size > 8:
+        noise = Belief(prior.a, prior.b, *a[8:])
+        data = two_variance.simulate(SAME_DISTRIBUTION, noise, like, draws)
+        first, second = (
+            side._replace(mean=side.mean[: draws.size], ss=side.ss[: draws.size]) for side in data
+        )
+        values = np.append(as_computed((first, second)), values[draws.size :])
+        yield values, two_variance.log_bf(SAME_DISTRIBUTION, noise, data)
 
 
-def _standard_form(prior: Belief, data: Data) -> FloatArray:
-    """Groups x (n, df, then the prior's six) x genes, freed of location, scale and the order of the groups."""
+def _standard_form(prior: Belief, data: Data, noise: Belief | None) -> FloatArray:
+    """Groups x (n, df, the prior's six, the noise's two) x genes, freed of location, scale and the groups' order."""
     unit = prior.a.ss + prior.b.ss
     half_gap = _rounded(np.abs(prior.b.mean - prior.a.mean) / np.sqrt(unit)) / 2
-    repeated = np.broadcast_arrays(prior.repeated_df, _rounded(prior.repeated_ss / unit))
+    repeated = [
+        np.broadcast_to(values, unit.shape)
+        for belief in ([prior] if noise is None else [prior, noise])
+        for values in (belief.repeated_df, _rounded(belief.repeated_ss / unit))
+    ]
     shapes = np.array(
         [
             [sample.n, sample.df, own.n, own.df, half_gap, _rounded(own.ss / unit), *repeated]

@@ -87,6 +87,12 @@ def _as_one(belief: Belief) -> Sample:
     return both._replace(df=both.df - belief.repeated_df, ss=both.ss - belief.repeated_ss)
 
 
+def with_null_variance(prior: Belief, df: FloatArray, ss: FloatArray) -> Belief:
+    """The same H1, beside a `SAME_DISTRIBUTION` whose one variance has this prior."""
+    both = pool(prior.a, prior.b)
+    return prior._replace(repeated_df=both.df - df, repeated_ss=both.ss - ss)
+
+
 def _log_mass(belief: Sample) -> FloatArray:
     return special.gammaln(belief.df / 2) - (belief.df * np.log(belief.ss) + np.log(belief.n)) / 2
 

@@ -102,7 +102,7 @@ def _has(codes: IntArray, levels: list[Any], label: Any) -> np.ndarray:
 def _fields(sides: list[GroupSummary], model: str, one_sample: bool, trend: bool) -> dict[str, FloatArray]:
     n, mean, ss = (np.array([getattr(side, name) for side in sides]) for name in ("n", "mean", "ss"))
     if model == "gamma":
-        shape = gamma_shape(sides, trend)
+        shape, _ = gamma_shape(sides, trend)
         alpha0 = HISTORICAL_A0 * shape * n[0]
         return {"shape": shape, "alpha0": alpha0, "beta0": alpha0 * mean[0]}
     if model == "equal_variance":
