@@ -19,6 +19,9 @@ WORKBOOK_BYTES = 2**30
 """Of an xlsx file, unpacked."""
 WORKSHEET_CELLS = 25_000_000
 SAMPLE_SHEET_BYTES = 256 * 2**20
+GTF_BYTES = 8 * 2**30
+FILES = 100_000
+"""In a folder and those inside it."""
 
 
 def check(name: str, size: int, limit: int, unit: str) -> None:

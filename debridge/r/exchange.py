@@ -61,7 +61,7 @@ def from_container(container: Any, kind: str) -> AnnData:
 
 
 def read_rds(path: str | os.PathLike[str], name: str | None = None) -> AnnData:
-    """Read an ExpressionSet, SummarizedExperiment or SingleCellExperiment from an .rds or .RData file.
+    """Read an ExpressionSet, SummarizedExperiment, SingleCellExperiment, DGEList or EList from an .rds or .RData file.
 
     `name` picks one where the file holds several, as objects of a workspace or elements of a list.
     Reading a file can run R code that it contains, so read only files that you trust.

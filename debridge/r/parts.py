@@ -19,6 +19,7 @@ KINDS = ("ExpressionSet", "SummarizedExperiment", "SingleCellExperiment")
 _INFO = "bioconductor"
 """The entry of ``uns`` for what an AnnData has no place of its own for."""
 _PROTOCOL = "protocol_data"
+_LIST_SCALES = {"DGEList": "counts", "EList": "logs", "EListRaw": "intensities"}
 
 
 def to_parts(adata: AnnData, kind: str) -> dict[str, Any]:
@@ -90,11 +91,27 @@ def from_parts(parts: Vector, quiet: bool = False) -> AnnData:
         info["notes"] = notes
     if info and isinstance(uns.setdefault(_INFO, {}), dict):
         uns[_INFO] |= info
+    if (kind := parts["kind"].values[0]) in _LIST_SCALES:
+        uns["input"] = _about_list(kind, frames["obs"], layers)
     if not quiet:
         report([*parts["lost"].values, *ledger.lost], "The AnnData")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Observation|Variable) names are not unique")
         return AnnData(x, layers=layers, obsm=obsm, uns=uns, **frames)
+
+
+def _about_list(kind: str, obs: pd.DataFrame, layers: Mapping[str, Any]) -> dict[str, str]:
+    """What `pp.prepare` needs to know of edgeR's and limma's lists."""
+    about = {"format": kind, "scale": _LIST_SCALES[kind]}
+    if kind == "DGEList" and {"lib.size", "norm.factors"} <= set(obs) and (obs["norm.factors"] != 1).any():
+        about |= {"lib_size": "lib.size", "norm_factor": "norm.factors"}
+    if "weights" in layers:
+        about["weights"] = "weights"
+    if "offset" in layers:
+        warn(
+            f"The offsets of this {kind} are kept in layers['offset'], but no step of debridge applies them."
+        )
+    return about
 
 
 def report(lost: list[str], target: str) -> None:

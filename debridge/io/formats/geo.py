@@ -36,7 +36,7 @@ def _is_series_matrix(file: File) -> bool:
 def _read_series_matrix(file: File) -> AnnData:
     name, data, options = file.name, file.data, file.options
     about, body = _split(name, data, "series_matrix_table")
-    fields = [cells(record) for _, record in replace(body, data=about, first_line=1).records()]
+    fields = _fields(replace(body, data=about, first_line=1))
     records = body.records()
     if not (next(records, None) and next(records, None)):
         links = [row[1] for row in fields if row[0] == "!Series_supplementary_file" and len(row) > 1]
@@ -67,7 +67,10 @@ def _read_soft(file: File) -> AnnData:
     described: dict[str, dict[str, str]] = defaultdict(dict)
     subsets: list[dict[str, str]] = [{}]
     for line in about.decode().split("\n"):
-        key, _, value = (part.strip(' \t"') for part in line.partition("="))
+        line = line.strip()
+        # SOFT quotes nothing, but a spreadsheet that saved the file may have quoted whole lines.
+        line = line.strip('"').replace('""', '"') if line.startswith('"') else line
+        key, _, value = map(str.strip, line.partition("="))
         if key.startswith("^"):
             subsets.append({})
         elif key.startswith("!subset_"):
@@ -99,6 +102,22 @@ def _split(name: str, data: bytes, marker: str) -> tuple[bytes, Text]:
     return data[: data.rfind(b"\n", 0, begin) + 1], Text.of(
         name, table, None, data.count(b"\n", 0, start) + 1
     )
+
+
+def _fields(about: Text) -> list[list[str]]:
+    """GEO puts every cell in quotes and does not escape those inside. A program that saves the file again does."""
+    rows = [line.rstrip().partition("\t") for line in about.data.decode().split("\n") if line.startswith("!")]
+    of_samples = [rest for field, _, rest in rows if field.startswith("!Sample_")]
+    if not of_samples or not all(rest.startswith('"') for rest in of_samples if rest):
+        return [cells(record) for _, record in about.records()]
+    fields = []
+    for field, _, rest in rows:
+        parts = rest.split("\t")
+        # Only a cell that holds a tab starts with a quote and does not end with one.
+        if any(part.startswith('"') and not part[1:].endswith('"') for part in parts):
+            parts = re.split(r'(?<=")\t(?=")', rest)
+        fields.append([field, *(re.sub(r'^"(.*)"$', r"\1", part).strip() for part in parts)])
+    return fields
 
 
 def _table(body: Text, options: Options) -> Table:

@@ -16,7 +16,7 @@ from debridge.io.tables.table import Table
 _MANY_GENES = 200
 
 
-def _read(file: File) -> AnnData:
+def read_plain(file: File) -> AnnData:
     table, options, sheet = file.table, file.options, file.sheet
     used = columns.used_columns(table)
     if not used:
@@ -100,7 +100,9 @@ def _genes_in_rows(
         if across > width / 2:
             return True
         worded = [column for at, column in table.strings.items() if at == ids or table.has_text(at)]
-        down = max((sheet.best(list(dict.fromkeys(column)))[1].count for column in worded[:5]), default=0)
+        found = [sheet.best(list(dict.fromkeys(column)))[1] for column in worded[:5]]
+        # A few genes may hold a sample's name by chance.
+        down = max((one.count if one.count > rows / 2 else one.exact for one in found), default=0)
         # Shares, since samples called 1 to 6 also match the first six of 20,000 numbered genes.
         return across / width >= down / rows if across or down else rows >= width
     corner = "" if ids is None else table.names[ids]
@@ -141,4 +143,4 @@ def _in_sheet(table: Table, free: list[int], numeric: list[int], sheet: SampleSh
     return measured
 
 
-TABLE = Format("a table", lambda file: True, _read, (*CELLS, *LAYOUT))
+TABLE = Format("a table", lambda file: True, read_plain, (*CELLS, *LAYOUT))

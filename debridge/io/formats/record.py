@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
+from typing import Literal
 
 from anndata import AnnData
 
+from debridge.errors import InputError, warn
+from debridge.io.names.vocabulary import key
 from debridge.io.options import Options
 from debridge.io.samples.sheet import SampleSheet
-from debridge.io.tables.table import Table, read_table
+from debridge.io.tables.header import Header
+from debridge.io.tables.table import Table, read_body, read_table
 from debridge.io.text import xlsx
-from debridge.io.text.delimited import Text
+from debridge.io.text.delimited import Text, cells
 from debridge.io.text.source import Source
+
+_HEAD_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,51 @@ class File:
     def table(self) -> Table:
         return read_table(self.text, self.options)
 
+    @cached_property
+    def head(self) -> list[tuple[int, list[str]]]:
+        """The first rows with their lines. It is cheap, and empty for what is not text or a worksheet."""
+        if self.source.kind == "xlsx":
+            return _first_rows(self.text)
+        try:
+            start = self.source.start(self.options.encoding) if self.source.kind == "text" else b""
+            lines = start.split(b"\n")[:_HEAD_ROWS]
+            return _first_rows(Text.of(self.name, b"\n".join([*lines, b""]), self.options.separator))
+        except InputError:
+            return []
+
+    def header(self, *titles: str) -> tuple[int, set[str]] | None:
+        """The first row that has all of `titles`, in any spelling: its line, and the keys of all its cells."""
+        for line, row in self.head:
+            if key(titles[0]) in map(key, row[:20]) and (keys := set(map(key, row))) >= set(map(key, titles)):
+                return line, keys
+        return None
+
+    def table_from(self, line: int, titles: Sequence[str]) -> Table:
+        """The rows from `line` on, for a format that knows what its columns are. Those titled "id" stay text."""
+        return read_body(self.text, self.options, Header(list(titles), [], line - 1))
+
+
+def _first_rows(text: Text) -> list[tuple[int, list[str]]]:
+    return [(line, cells(record)) for line, record in islice(text.records(), _HEAD_ROWS)]
+
+
+@dataclass(frozen=True)
+class InFolder:
+    """How a format is found among other files."""
+
+    ending: re.Pattern[str] | None = None
+    """The part of a file's path that the tool chose. What stands before it names the sample."""
+    rank: Callable[[str, Options], int] = lambda ending, options: 0
+    """Of files that differ only in that part, the lowest is read."""
+    rows: Literal["sample", "samples", "cells", "experiment"] = "sample"
+    """What one file holds. Files are joined, unless each holds a whole experiment."""
+    alone: bool = True
+    """Whether a single file is enough to tell the format by."""
+    last_resort: bool = False
+    """Other programs write such files too."""
+    marks_end: bool = False
+    """A file that is recognised is not cut short."""
+
 
 @dataclass(frozen=True)
 class Format:
@@ -53,3 +106,20 @@ class Format:
     """The sample sheet is joined afterwards. A reader looks at it only to tell which columns are samples."""
     options: tuple[str, ...]
     """Those of `read` that it honours."""
+    in_folder: InFolder | None = None
+    finish: Callable[[AnnData, Options], AnnData] = lambda adata, options: adata
+    """What needs all samples at once, and so follows the joining of their files."""
+
+
+def mark(adata: AnnData, tool: str, values: str, scale: str | None) -> None:
+    """Record what X holds, for `pp.prepare`."""
+    about = {"format": tool, "values": values} | ({} if scale is None else {"scale": scale})
+    adata.uns.setdefault("input", {}).update(about)
+
+
+def note(adata: AnnData, text: str, aloud: bool = False) -> None:
+    """Record a step of the reading. One that the user might have wanted otherwise is also said `aloud`."""
+    about = adata.uns.setdefault("input", {})
+    about["notes"] = [*about.get("notes", ()), text]
+    if aloud:
+        warn(text)

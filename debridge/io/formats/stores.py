@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import anndata
@@ -11,14 +10,14 @@ from anndata.io import read_elem, sparse_dataset
 
 from debridge.errors import InputError
 from debridge.io.formats.record import File, Format
+from debridge.io.names.ids import quiet_about_repeats
 from debridge.io.text.source import Source
 
 
 def _read(file: File) -> AnnData:
     source, backed = file.source, file.options.backed
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "(Variable|Observation) names are not unique")
+        with quiet_about_repeats():
             return _zarr(source, backed) if source.kind == "zarr" else _h5ad(source, backed)
     except (InputError, MemoryError):
         raise
@@ -35,8 +34,8 @@ def _h5ad(source: Source, backed: bool) -> AnnData:
     with h5py.File(source.path, "r") as file:
         if "obs" not in file or "var" not in file:
             raise InputError(
-                f"{source.name} is an HDF5 file, but not an h5ad file. Read a 10x or loom file with scanpy and save "
-                "it with write_h5ad."
+                f"{source.name} is an HDF5 file, but neither h5ad nor a matrix of 10x. Read a loom file with "
+                "scanpy and save it with write_h5ad."
             )
         has_layers = "encoding-type" in file.attrs and len(file.get("layers", ())) > 0
     if not (backed and has_layers):

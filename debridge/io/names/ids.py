@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge.errors import counted, listing, warn
+from debridge.errors import InputError, counted, listing, quoted, warn
 from debridge.io.names import vocabulary
 
 _MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz])"
@@ -19,6 +22,38 @@ _DATE = re.compile(
     re.I,
 )
 _SERIAL_DAY = re.compile(r"3[67]\d{3}|3[89]\d{3}|4\d{4}")
+
+
+def as_names(values: pd.Series | pd.Index) -> list[str]:
+    """As text, with "" for what is missing."""
+    codes, distinct = pd.factorize(values)
+    names = [
+        str(int(name) if isinstance(name, float) and name.is_integer() else name).strip() for name in distinct
+    ]
+    return np.array([*names, ""], object)[codes].tolist()
+
+
+@contextmanager
+def quiet_about_repeats() -> Iterator[None]:
+    """Without anndata's warning, since `make_unique` will give a better one."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(Variable|Observation) names are not unique")
+        yield
+
+
+def find_title(titles: Sequence[str], wanted: str, option: str, place: str) -> str:
+    """The column that `option` names, in any letter case."""
+    wanted = str(wanted).strip()
+    found = (
+        [wanted] if wanted in titles else [title for title in titles if title.casefold() == wanted.casefold()]
+    )
+    if not found:
+        raise InputError(
+            f"{option}={quoted(wanted)} is not a column of {place}, which has {listing(titles, 20)}."
+        )
+    if len(set(found)) > 1:
+        raise InputError(f"{option}={quoted(wanted)} could be {listing(found, last='or')} of {place}.")
+    return found[0]
 
 
 def unique(names: Sequence[str]) -> list[str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,22 +11,23 @@ from anndata import AnnData
 
 from debridge.errors import InputError, counted, listing, quoted, warn
 from debridge.io.names import vocabulary
-from debridge.io.names.ids import make_unique
+from debridge.io.names.ids import make_unique, quiet_about_repeats
 from debridge.io.tables import columns, labels
 from debridge.io.tables.parsing import as_slice
 from debridge.io.tables.table import Table
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
-_TALLY = re.compile(
-    r"__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)|"
-    r"N_(unmapped|multimapping|noFeature|ambiguous)"
-)
 _TOTAL = re.compile(r"(grand |column )?(totals?|sum|mean|average):?", re.I)
 
 
 def assemble(
     table: Table, ids: int | None, annotation: Sequence[int], measured: list[int], genes_in_rows: bool = True
 ) -> AnnData:
+    if not genes_in_rows and (tallies := [at for at in measured if vocabulary.is_tally(table.names[at])]):
+        warn(
+            f"Left out {counted(len(tallies), 'column')} of totals: {listing(table.names[at] for at in tallies)}."
+        )
+        measured = [at for at in measured if at not in tallies]
     table.refuse_text(measured)
     values = table.values[as_slice(np.array(measured, np.intp))]
     blank = np.zeros(table.lines.size, bool)
@@ -46,8 +46,7 @@ def assemble(
     of_columns = labels.frame(label_rows, [columns.title(table, at) for at in measured])
     obs, var = (of_columns, of_rows) if genes_in_rows else (of_rows, of_columns)
     obs.index = pd.Index(make_unique(list(obs.index), "sample"), dtype=str)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Variable names are not unique")
+    with quiet_about_repeats():
         return AnnData(np.ascontiguousarray(values if genes_in_rows else values.T), obs=obs, var=var)
 
 
@@ -70,7 +69,7 @@ def _row_names(table: Table, ids: int | None, blank: BoolArray, quiet: bool) -> 
 
 def _without_summaries(table: Table, names: list[str], values: FloatArray, blank: BoolArray) -> IntArray:
     """The rows that are not a counting program's tallies or a spreadsheet's totals."""
-    summary = np.array([_TALLY.fullmatch(name) is not None for name in names])
+    summary = np.array([vocabulary.is_tally(name) for name in names])
     for row in range(max(1, len(names) - 3), len(names)):
         summary[row] |= _TOTAL.fullmatch(names[row]) is not None
     if len(names) > 5 and len(values) > 1 and np.isfinite(values[:, -1]).all() and values[:, -1].all():

@@ -11,7 +11,7 @@ import pandas as pd
 from debridge.errors import InputError, listing, quoted, warn
 from debridge.io.names import vocabulary
 from debridge.io.names.ids import unique
-from debridge.io.names.matching import folded
+from debridge.io.names.words import folded
 from debridge.io.text.numbers import MISSING_LABELS, find_notation, looks_numeric
 
 _MISSING = frozenset(word.lower() for word in MISSING_LABELS)

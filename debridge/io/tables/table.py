@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from debridge.errors import InputError, counted, listing, quoted, warn
+from debridge.errors import InputError, counted, quoted, warn
 from debridge.io import limits
 from debridge.io.names import vocabulary
+from debridge.io.names.ids import find_title
 from debridge.io.options import Options
 from debridge.io.tables.header import Header, find_header
 from debridge.io.tables.parsing import parse
@@ -33,12 +34,14 @@ class Table:
     """For the same columns, the cells that are neither a number nor missing."""
 
     def position(self, name: str, option: str) -> int:
-        for same in (str, str.casefold):
-            found = [at for at, own in enumerate(self.names) if same(own) == same(str(name).strip())]
-            if found:
-                return found[0]
-        raise InputError(
-            f"{option}={quoted(name)} is not a column of {self.text.name}, which has {listing(self.names, 20)}."
+        return self.names.index(find_title(self.names, name, option, self.text.name))
+
+    def rows(self, kept: BoolArray) -> Table:
+        strings, is_text = (
+            {at: cells[kept] for at, cells in part.items()} for part in (self.strings, self.is_text)
+        )
+        return replace(
+            self, lines=self.lines[kept], values=self.values[:, kept], strings=strings, is_text=is_text
         )
 
     def has_text(self, column: int) -> bool:
@@ -69,7 +72,10 @@ class Table:
 
 def read_table(text: Text, options: Options, label_rows: int | None = None, ragged: bool = False) -> Table:
     """With `ragged`, a row may leave out empty cells at its end."""
-    header = find_header(text, options.header_row, label_rows)
+    return read_body(text, options, find_header(text, options.header_row, label_rows), ragged)
+
+
+def read_body(text: Text, options: Options, header: Header, ragged: bool = False) -> Table:
     names = header.names
     lines, records = _body(text, header, ragged)
     step = max(1, len(records) * len(names) // _SAMPLED_CELLS)

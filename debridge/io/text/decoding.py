@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from debridge.errors import InputError, quoted, warn
+from debridge.errors import InputError, quoted, recording, silenced, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,7 +35,7 @@ def refuse_binary(start: bytes, name: str) -> None:
     if controls > max(4, len(start) / 25) and not _wide_encoding(start):
         raise InputError(
             f"{name} is a binary file of a kind that debridge does not read. It reads CSV, TSV and other text "
-            "tables, xlsx, h5ad, zarr, GCT, GEO series matrix and GDS files, and R's .rds and .RData."
+            "tables, xlsx, h5ad, zarr, 10x, GCT, GEO series matrix and GDS files, and R's .rds and .RData."
         )
 
 
@@ -63,6 +63,16 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
     if b"\x1b" in data:
         data = _COLOUR.sub(b"", data)
     return data.translate(_TO_SPACES) if _has_controls(data) else data
+
+
+def start_as_utf8(data: bytes, name: str, encoding: str | None, whole: bool) -> bytes:
+    """As `to_utf8` for a file's first bytes, without the line in which they end, and without a word."""
+    if wide := _wide_encoding(data):
+        data = data.decode(wide, "ignore").encode()
+    if not whole:
+        data = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
+    with recording(), silenced():
+        return to_utf8(data, name, encoding)
 
 
 def _has_controls(data: bytes) -> bool:

@@ -19,9 +19,9 @@ from debridge.errors import InputError, listing, quoted
 from debridge.io import limits
 from debridge.io.text import decoding
 
-Kind = Literal["text", "xlsx", "h5ad", "zarr", "r"]
+Kind = Literal["text", "xlsx", "h5ad", "tenx_h5", "zarr", "r", "folder"]
 
-_CHUNK = 2**22
+_START, _CHUNK = 2**14, 2**22
 _HDF5, _ZIP = b"\x89HDF\r\n\x1a\n", b"PK\x03\x04"
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _R = (b"X\n\x00\x00", b"RDX2\n", b"RDX3\n")
@@ -29,7 +29,6 @@ _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as .xlsx, without a password",
     b"%PDF-": "a PDF document. Save the table as CSV or .xlsx",
     b"PAR1\x15": "a Parquet file. Save the table as CSV or h5ad",
-    b"%%MatrixMarket": "a Matrix Market file. Read it with anndata or scanpy and save it as h5ad",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch the data with `git lfs pull`",
     b"<!doctype html": "a web page, not a table. If you downloaded it, download the file itself",
     b"<html": "a web page, not a table. If you downloaded it, download the file itself",
@@ -46,11 +45,11 @@ class Source:
     kind: Kind
 
     @classmethod
-    def at(cls, path: Any) -> Source:
+    def at(cls, path: Any, shown: str | None = None) -> Source:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
         location = Path(os.path.expanduser(path))
-        name = quoted(location.name or str(location))
+        name = quoted(shown or location.name or str(location))
         with reading(name):
             if "://" in str(path) and not location.exists():
                 raise InputError(f"{quoted(str(path))} is an address. Download the file and give its path.")
@@ -62,12 +61,27 @@ class Source:
         """The content as UTF-8 with Unix line ends."""
         limit, size = limit or limits.TEXT_BYTES, self.path.stat().st_size
         limits.check(self.name, size, limit, "bytes")
-        with reading(self.name), _open(self.path, self.name) as file:
+        with self.stream() as file:
             start = file.read(_CHUNK)
             decoding.refuse_binary(start, self.name)
             packed = not isinstance(file, io.BufferedReader)
             data = self._unpack(start, file, size, limit) if packed else self.path.read_bytes()
         return decoding.to_utf8(data, self.name, encoding)
+
+    def start(self, encoding: str | None) -> bytes:
+        """The first whole lines of the content, to tell its format by."""
+        with self.stream() as file:
+            data = file.read(_START)
+            while data.count(b"\n") < 3 and len(data) < _CHUNK and (more := file.read(len(data))):
+                data += more
+            whole = not file.read(1)
+        decoding.refuse_binary(data, self.name)
+        return decoding.start_as_utf8(data, self.name, encoding, whole)
+
+    @contextmanager
+    def stream(self) -> Iterator[IO[bytes]]:
+        with reading(self.name), _open(self.path, self.name) as file:
+            yield file
 
     def _unpack(self, chunk: bytes, file: IO[bytes], size: int, limit: int) -> bytes:
         content = io.BytesIO()
@@ -96,17 +110,31 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} is cut short or damaged ({error}). Download or save it again.") from error
 
 
+def is_zarr(folder: Path) -> bool:
+    return (folder / "zarr.json").exists() or (folder / ".zgroup").exists()
+
+
+def _holds_barcodes(path: Path) -> bool:
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as file:
+            return "obs" not in file and any(
+                f"{name}/barcodes" in file and f"{name}/indptr" in file for name in file
+            )
+    except (*_DAMAGE, KeyError, TypeError):
+        return False
+
+
 def _kind(path: Path, name: str) -> Kind:
     if path.is_dir():
-        if (path / "zarr.json").exists() or (path / ".zgroup").exists():
-            return "zarr"
-        raise InputError(f"{name} is a folder, and not a zarr store. Give the file that holds the matrix.")
+        return "zarr" if is_zarr(path) else "folder"
     if not path.is_file():
         raise InputError(f"{name} is a pipe or a device. Save its content as a file first.")
     with path.open("rb") as file:
         start = file.read(8)
     if start == _HDF5:
-        return "h5ad"
+        return "tenx_h5" if _holds_barcodes(path) else "h5ad"
     if start.startswith(_ZIP):
         with zipfile.ZipFile(path) as archive:
             if "xl/workbook.xml" in archive.namelist():

@@ -19,12 +19,14 @@ from debridge.io.text.source import Source, reading
 
 _FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,200}+(?<!/)>""")
 _STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,30})""")
+_WRITTEN_BY_SAM = re.compile(r"SAM (Plot|Output|Work|Imputed)\b.*", re.I)
 _SPACES = str.maketrans("\t\n\r", "   ")
 
 
 def matrix_worksheet(source: Source, options: Options) -> Text:
     with _workbook(source) as book:
         sheets = _candidates(book, source, options.worksheet, "worksheet")
+        sheets = [sheet for sheet in sheets if not _WRITTEN_BY_SAM.fullmatch(sheet.name)] or sheets
         sheets.sort(key=lambda sheet: -sheet.height * sheet.width)
         if len(sheets) > 1:
             names = [sheet.name for sheet in sheets]

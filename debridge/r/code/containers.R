@@ -2,6 +2,10 @@
 
 notes_name <- ".debridge"
 kinds <- c("ExpressionSet", "SingleCellExperiment", "SummarizedExperiment")
+# edgeR's and limma's lists, which are read but never made, with the element that holds their values.
+list_kinds <- c(DGEList = "counts", EList = "E", EListRaw = "E")
+
+list_kind_of <- function(x) if (class(x)[1] %in% names(list_kinds)) class(x)[1]
 
 kind_of <- function(x) {
   if (!isS4(x)) {
@@ -11,14 +15,16 @@ kind_of <- function(x) {
   Find(function(kind) methods::is(x, kind), kinds)
 }
 
-take_apart <- function(x, expected = kinds) {
-  kind <- kind_of(x)
-  if (is.null(kind) || !any(vapply(expected, methods::is, TRUE, object = x))) {
+take_apart <- function(x, expected = c(kinds, names(list_kinds))) {
+  is_list <- isTRUE(list_kind_of(x) %in% expected)
+  kind <- if (is_list) list_kind_of(x) else kind_of(x)
+  if (is.null(kind) || !(is_list || any(vapply(expected, methods::is, TRUE, object = x)))) {
     refuse("This takes an R object of class ", paste(expected, collapse = " or "), ", not ", class(x)[1], ".")
   }
   with_losses(function(lose) {
-    if (!class(x) %in% c(kinds, "RangedSummarizedExperiment")) lose(paste("what", class(x), "adds to", kind))
-    found <- if (kind == "ExpressionSet") eset_parts(x, lose) else experiment_parts(x, kind, lose)
+    if (!class(x) %in% c(kind, "RangedSummarizedExperiment")) lose(paste("what", class(x), "adds to", kind))
+    parts_of <- if (is_list) list_parts else if (kind == "ExpressionSet") eset_parts else experiment_parts
+    found <- parts_of(x, kind, lose)
     assays <- lapply(found$assays, function(assay) if (length(dim(assay)) == 2) plain_assay(assay))
     unfit <- vapply(assays, is.null, TRUE)
     if (isTRUE(unfit[1])) refuse("The first assay is not a matrix of numbers.")
@@ -29,8 +35,9 @@ take_apart <- function(x, expected = kinds) {
     info <- found$info[lengths(found$info) > 0]
     if (length(info)) uns$bioconductor <- c(if (is.list(uns[["bioconductor"]])) uns[["bioconductor"]], info)
     if (!length(uns)) uns <- named()
+    size <- unname(dim(if (is_list) found$assays[[1]] else x))
     list(
-      kind = kind, n_obs = unname(ncol(x)), n_vars = unname(nrow(x)),
+      kind = kind, n_obs = size[2], n_vars = size[1],
       obs_names = as.vector(found$samples), var_names = as.vector(found$genes), assays = assays[!unfit],
       obs = plain_columns(found$obs, "obs", lose), var = plain_columns(found$var, "var", lose),
       obsm = plain_list(found$obsm, "obsm", lose), uns = plain_list(uns, "uns", lose),
@@ -72,7 +79,7 @@ descriptions_for <- function(metadata, columns) {
 
 miame_slots <- function() setdiff(methods::slotNames(Biobase::MIAME()), c("other", ".__classVersion__"))
 
-eset_parts <- function(x, lose) {
+eset_parts <- function(x, kind, lose) {
   elements <- union("exprs", Biobase::assayDataElementNames(x))
   experiment <- Biobase::experimentData(x)
   is_miame <- methods::is(experiment, "MIAME")
@@ -148,6 +155,32 @@ experiment_parts <- function(x, kind, lose) {
   list(
     samples = colnames(x), genes = rownames(x), assays = assays, obs = obs, var = var, obsm = obsm,
     uns = S4Vectors::metadata(x), info = list(obs_metadata = descriptions(obs), var_metadata = descriptions(var))
+  )
+}
+
+list_parts <- function(x, kind, lose) {
+  # Taken as a plain list, it needs neither edgeR nor limma.
+  elements <- stats::setNames(x@.Data, attr(x, "names"))
+  main <- list_kinds[[kind]]
+  values <- elements[[main]]
+  if (length(dim(values)) != 2) refuse("This ", kind, " has no matrix called ", main, ".")
+  weights <- elements[["weights"]]
+  # limma takes one weight for each gene or, failing that, for each sample.
+  if (is.numeric(weights) && is.null(dim(weights)) && length(weights) %in% dim(values)) {
+    elements$weights <- matrix(weights, nrow(values), ncol(values), byrow = length(weights) != nrow(values))
+  }
+  table <- function(name, size) {
+    frame <- if (is.null(elements[[name]])) named() else as.data.frame(elements[[name]])
+    if (length(frame) && nrow(frame) != size) refuse("The ", name, " of this ", kind, " do not fit its matrix.")
+    frame
+  }
+  about <- if (kind == "DGEList") "samples" else "targets"
+  rest <- elements[setdiff(names(elements), c(main, about, "genes"))]
+  fits <- vapply(rest, function(one) is.numeric(one) && identical(dim(one), dim(values)), TRUE)
+  fits[names(rest) == "design"] <- FALSE
+  list(
+    samples = colnames(values), genes = rownames(values), assays = c(elements[main], rest[fits]),
+    obs = table(about, ncol(values)), var = table("genes", nrow(values)), obsm = named(), uns = rest[!fits]
   )
 }
 

@@ -13,9 +13,17 @@ read_file <- function(path, shown, name = NULL) {
     refuse(shown, " has no object called '", name, "'. It holds ", listed(objects), ".")
   }
   candidates <- if (is.null(name)) objects else objects[name]
-  usable <- Filter(function(x) !is.null(kind_of(x)), candidates)
-  if (!length(usable)) refuse(shown, " holds ", listed(candidates), ", but no ", paste(kinds, collapse = " or "), ".")
+  usable <- Filter(function(x) !is.null(list_kind_of(x)) || !is.null(kind_of(x)), candidates)
+  # A workspace often holds an experiment and the lists that were made of it.
+  containers <- Filter(function(x) is.null(list_kind_of(x)), usable)
+  if (length(containers) == 1) usable <- containers
+  if (!length(usable)) {
+    refuse(shown, " holds ", listed(candidates), ", but no ", toString(kinds), ", DGEList or EList.")
+  }
   if (length(usable) > 1) refuse(shown, " holds ", listed(usable), ". Pick one with name.")
+  if (!is.null(list_kind_of(usable[[1]]))) {
+    return(take_apart(usable[[1]]))
+  }
   # Saved by an older Bioconductor, it may have slots of another layout.
   take_apart(BiocGenerics::updateObject(usable[[1]], check = FALSE))
 }

@@ -73,7 +73,7 @@ def test_annotation_of_declared_formats(read):
     }
     soft = read(SOFT)
     assert list(soft.obs["disease state"]) == ["well", "ill"]
-    assert list(soft.var.columns) == ["IDENTIFIER", "Gene ID"]
+    assert list(soft.var.columns) == ["IDENTIFIER", "Gene ID", "symbol"]
 
 
 def test_a_sheet_may_name_geo_samples_by_title(read):

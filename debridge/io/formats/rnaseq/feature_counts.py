@@ -5,8 +5,9 @@ from __future__ import annotations
 from anndata import AnnData
 
 from debridge.errors import InputError
-from debridge.io.formats.record import File, Format
-from debridge.io.options import CELLS
+from debridge.io.formats.plain import read_plain
+from debridge.io.formats.record import File, Format, InFolder, mark
+from debridge.io.options import CELLS, Options
 from debridge.io.tables import columns
 from debridge.io.tables.assembly import assemble
 
@@ -14,13 +15,13 @@ _ABOUT_GENES = ["geneid", "chr", "start", "end", "strand", "length"]
 
 
 def _recognises(file: File) -> bool:
-    """An option about the layout means that the file was edited, and is to be read as any table."""
-    options = file.options
-    edited = options.bare or options.genes_in or options.id_column or options.annotation is not None
-    return not (edited or file.sheet) and [name.lower() for name in file.table.names[:6]] == _ABOUT_GENES
+    edited = file.options.sets_layout or file.options.id_column
+    return not edited and any([cell.lower() for cell in row[:6]] == _ABOUT_GENES for _, row in file.head)
 
 
 def _read(file: File) -> AnnData:
+    if file.sheet is not None:
+        return read_plain(file)
     table = file.table
     later = [at for at in columns.used_columns(table) if at >= 6]
     # --extraAttributes adds columns such as gene_name before the counts.
@@ -31,4 +32,12 @@ def _read(file: File) -> AnnData:
     return assemble(table, 0, sorted({*range(1, 6), *later} - set(measured)), measured)
 
 
-FEATURE_COUNTS = Format("a featureCounts table", _recognises, _read, CELLS)
+def _finish(adata: AnnData, options: Options) -> AnnData:
+    options.choice(["counts"], "featureCounts")
+    mark(adata, "featureCounts", "counts", "counts")
+    return adata
+
+
+FEATURE_COUNTS = Format(
+    "a featureCounts table", _recognises, _read, (*CELLS, "values"), InFolder(rows="samples"), _finish
+)

@@ -1,0 +1,1 @@
+"""Folders and lists of files: finding the files of the samples, and joining them."""

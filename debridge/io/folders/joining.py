@@ -1,0 +1,173 @@
+"""The files of several samples as one AnnData: naming the samples, and joining their features by id."""
+
+from __future__ import annotations
+
+import os
+from functools import reduce
+from itertools import compress
+
+import anndata
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from debridge.errors import InputError, listing, quoted, warn
+from debridge.io import limits
+from debridge.io.folders.search import Entry, Found
+from debridge.io.formats.record import File, note
+from debridge.io.names import words
+from debridge.io.names.ids import make_unique, quiet_about_repeats
+from debridge.io.options import Options
+from debridge.io.samples.matching import match
+from debridge.io.samples.sheet import SampleSheet, listed_names
+from debridge.io.text.source import Source
+from debridge.progress import progress_bar
+
+
+def read_samples(found: Found, options: Options, sheet: SampleSheet | None) -> AnnData:
+    parts, of_cells = _read_each(found, options), found.files[0].rules.rows == "cells"
+    sizes = [1 if of_cells else part.n_obs for part in parts]
+    names = _names(found, parts, sizes, sheet)
+    kept = {}
+    for entry, part, own in zip(
+        found.files, parts, np.split(np.array(names, object), np.cumsum(sizes)[:-1]), strict=True
+    ):
+        if not own.any():
+            continue
+        if of_cells:
+            part.obs["sample"] = own[0]
+            part.obs_names = f"{own[0]}_" + part.obs_names if len(parts) > 1 else part.obs_names
+        else:
+            part = part if own.all() else part[own != ""].copy()
+            part.obs_names = pd.Index(own[own != ""])
+        kept[entry] = part
+    with quiet_about_repeats():
+        adata = anndata.concat(_on_shared_features(kept), merge="first", uns_merge="first")
+        if of_cells:
+            adata.obs["sample"] = pd.Categorical(adata.obs["sample"], adata.obs["sample"].unique())
+            adata.obs_names = pd.Index(make_unique(list(adata.obs_names), "cell"))
+        first = f"{quoted(next(iter(kept)).shown)}, {found.form.title}"
+        note(adata, f"Read {first}{f', and {len(kept) - 1:,} more like it' * (len(kept) > 1)}.")
+        return found.form.finish(adata, options)
+
+
+def _read_each(found: Found, options: Options) -> list[AnnData]:
+    parts: list[AnnData] = []
+    ended, cells = [], 0
+    with progress_bar("Reading", len(found.files)) as advance:
+        for entry in found.files:
+            file = File(Source.at(entry.path, entry.shown), options, None)
+            part = found.form.read(file)
+            if entry.rules.rows != "cells":
+                cells += part.n_obs * part.n_vars
+                limits.check(f"The folder of {file.name}", cells, limits.CELLS, "cells")
+            ended.append(entry.rules.marks_end or not file.data or file.data.endswith(b"\n"))
+            # Hundreds of copies of the same ids would take more memory than the values.
+            if parts and np.array_equal(part.var_names.to_numpy(), parts[0].var_names.to_numpy()):
+                part.var.index = parts[0].var.index
+            parts.append(part)
+            advance(1)
+    _check_line_ends(found.files, parts, ended)
+    return parts
+
+
+def _check_line_ends(files: list[Entry], parts: list[AnnData], ended: list[bool]) -> None:
+    """A file that was cut inside its last number has all its rows, and lacks only the end of that line."""
+    if not any(ended):
+        return
+    whole = parts[ended.index(True)].var_names
+    for entry, part in compress(zip(files, parts, strict=True), np.logical_not(ended)):
+        message = (
+            f"{quoted(entry.shown)} may be cut short: unlike the other files, it stops inside its last line. "
+            "Copy it again or, if it is whole, end that line."
+        )
+        if part.var_names.equals(whole[: part.n_vars]):
+            raise InputError(message)
+        warn(message)
+
+
+def _names(found: Found, parts: list[AnnData], sizes: list[int], sheet: SampleSheet | None) -> list[str]:
+    """A name for each sample, or "" for one that the sheet does not list."""
+    starts = [entry.parts[0] for entry in found.files]
+    root = os.path.commonpath([os.path.dirname(start) for start in starts])
+    labels = [os.path.relpath(start, root) for start in starts]
+    namings = [labels, [entry.shown for entry in found.files]]
+    if found.files[0].rules.rows == "samples":
+        columns = [name for part in parts for name in part.obs_names]
+        namings = [columns] if max(sizes) > 1 else [*namings, columns]
+    if sheet is None:
+        return _own_names(namings[0])
+    matches = [sheet.best(naming)[1] for naming in namings]
+    best = max(range(len(namings)), key=lambda at: matches[at].strength)
+    if found.files[0].rules.rows == "cells" and not matches[best].count and not matches[best].unclear:
+        # The sheet may describe the cells.
+        return _own_names(labels)
+    names = listed_names(sheet, namings[best], "sample", "the files")
+    _refuse_spoilt(found, sheet, names)
+    return names
+
+
+def _own_names(paths: list[str]) -> list[str]:
+    """Those of the files, or of their folders too where the files' are alike."""
+    names = [words.base_name(path) for path in paths]
+    if len(set(names)) < len(names):
+        names = paths
+    return make_unique(
+        [name.replace("/", "_").replace("\\", "_") for name in words.shortened(names)], "sample"
+    )
+
+
+def _refuse_spoilt(found: Found, sheet: SampleSheet, names: list[str]) -> None:
+    """Raise if a sample of the sheet has a file, but none that could be read."""
+    absent = sorted(set(sheet.keys[sheet.best(names)[0]]) - {"", *names})
+    extensions = {words.extension(entry.shown) for entry in found.files}
+    for entry in found.others if absent else ():
+        if (
+            words.extension(entry.shown) in extensions
+            and (at := match([entry.shown], absent).positions[0]) >= 0
+        ):
+            raise entry.refusal(found.form, f"{sheet.name} lists {quoted(absent[at])}")
+
+
+def _on_shared_features(parts: dict[Entry, AnnData]) -> list[AnnData]:
+    """A feature that a file does not list was not counted, which is not a count of 0. So it is left out."""
+    longest = max(parts, key=lambda entry: parts[entry].n_vars)
+    ids = parts[longest].var_names
+    if all(part.var_names.equals(ids) for part in parts.values()):
+        return list(parts.values())
+    for entry, part in parts.items():
+        own, name = part.var_names, quoted(entry.shown)
+        if (
+            len(own) < len(ids)
+            and own.equals(ids[: len(own)])
+            and not entry.rules.marks_end
+            and entry.rules.rows != "cells"
+        ):
+            raise InputError(
+                f"{name} is cut short: it ends after {len(own):,} of the {len(ids):,} rows that "
+                f"{quoted(longest.shown)} has. Copy it again, or run the tool again."
+            )
+        if not own.is_unique:
+            raise InputError(
+                f"{name} has {quoted(own[own.duplicated()][0])} more than once, so it cannot be joined by id to "
+                "files whose rows differ."
+            )
+    lists = {entry: part.var_names for entry, part in parts.items()}
+    shared = reduce(lambda kept, own: kept[kept.isin(own)], lists.values(), ids)
+    every = reduce(lambda kept, own: kept.append(own[~own.isin(kept)]), lists.values(), ids)
+    kinds: dict[frozenset[str], list[str]] = {}
+    for entry, own in lists.items():
+        kinds.setdefault(frozenset(own), []).append(entry.shown)
+    usual = max(kinds.values(), key=len)
+    odd = listing((name for names in kinds.values() if names is not usual for name in names), 4)
+    if shared.empty:
+        raise InputError(
+            f"No feature is in all files: the ids in {odd} differ from those in {quoted(usual[0])}. Give files "
+            "that were made with one annotation."
+        )
+    if len(shared) < len(every):
+        warn(
+            f"The features in {odd} differ from those in {quoted(usual[0])}. Kept the {len(shared):,} that all files "
+            f"have, and left out {len(every) - len(shared):,}: {listing(every[~every.isin(shared)], 4)}."
+        )
+    return [part[:, shared] for part in parts.values()]

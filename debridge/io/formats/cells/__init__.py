@@ -1,0 +1,1 @@
+"""Sparse counts of single cells."""

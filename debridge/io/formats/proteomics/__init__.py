@@ -1,0 +1,1 @@
+"""The tables of proteins that search engines write."""

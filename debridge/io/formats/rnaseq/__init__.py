@@ -1,0 +1,1 @@
+"""The output of programs that count or estimate reads."""

@@ -1,0 +1,1 @@
+"""What other files say about the genes: their transcripts and their symbols."""
