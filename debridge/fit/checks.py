@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from anndata import AnnData
 
@@ -9,6 +12,7 @@ from debridge.design.model import Design
 from debridge.errors import InputError, counted, listing, quoted, warn
 from debridge.matrix.access import Matrix, matrix_name
 from debridge.matrix.moments import Moments
+from debridge.matrix.scale import glance
 from debridge.stats.arrays import FloatArray
 
 
@@ -55,29 +59,35 @@ def warn_of_doubtful_design(design: Design, mean: FloatArray) -> None:
 
 
 def warn_if_unlogged(layer: str | None, moments: Moments, mean: FloatArray, rss: FloatArray) -> None:
-    """Judge by the moments, so that the matrix is not read again. `mean` and `rss` are the testable genes'."""
-    step = max(1, moments.n.shape[1] // 500)
-    n, means, ss = moments.n[:, ::step], moments.mean[:, ::step], moments.ss[:, ::step]
-    # Whole numbers have whole sums and whole sums of squares.
-    sums = np.stack([n * means, ss + n * means**2])
-    sums = sums[sums < 1e9]
-    whole = np.count_nonzero(sums > 0.5) >= 8 and bool((np.abs(sums - np.round(sums)) < 1e-5).all())
-    if whole and means.min() >= 0:
-        warn(
-            f"The values in {matrix_name(layer)} look like raw counts, and this method expects a log scale. "
-            "Take logs first with debridge.pp.log_cpm(adata)."
-        )
-    elif _spread_follows_mean(mean[::step], rss[::step]):
-        warn(
-            f"The values in {matrix_name(layer)} look like unlogged intensities or scaled counts, and this method "
-            "expects a log scale. Take logs first with debridge.pp.log2(adata), or for counts with "
-            "debridge.pp.log_cpm(adata)."
-        )
+    warn_of_scale(layer, [], moments)
 
 
-def _spread_follows_mean(mean: FloatArray, rss: FloatArray) -> bool:
-    """Logs stay below about 30; unlogged values go far beyond, and the large ones vary most."""
-    if mean.max() < 50 or np.mean(mean < 0) > 0.3:
-        return False
-    high = mean > np.median(mean)
-    return bool(high.any() and np.median(rss[high]) > 2 * np.median(rss[~high]))
+def warn_of_scale(layer: str | None, levels: Sequence[Any], moments: Moments) -> None:
+    """Judge by the moments of the groups `levels`, so that the matrix is not read again."""
+    moments, values = glance.thinned(moments), f"The values in {matrix_name(layer)} look like"
+    if glance.whole(moments):
+        warn(
+            f"{values} raw counts, and this method expects a log scale. Take logs first with "
+            "debridge.pp.prepare(adata) or debridge.pp.log_cpm(adata)."
+        )
+    elif glance.unlogged(moments):
+        warn(
+            f"{values} unlogged intensities or scaled counts, and this method expects a log scale. Take logs first "
+            "with debridge.pp.prepare(adata) or debridge.pp.log2(adata)."
+        )
+    elif glance.zero_for_missing(moments):
+        warn(
+            f"{values} logs in which 0 stands for missing, and would be tested as measured. Make them missing with "
+            "debridge.pp.prepare(adata)."
+        )
+    elif len(levels) == len(moments.n):
+        warn_of_uneven_levels(levels, moments)
+
+
+def warn_of_uneven_levels(levels: Sequence[Any], moments: Moments) -> None:
+    if (pair := glance.uneven_levels(glance.thinned(moments))) is not None:
+        warn(
+            f"Most genes are higher in {quoted(levels[pair[0]])} than in {quoted(levels[pair[1]])}: the samples "
+            "differ in overall level along the groups, so genes will be selected for that alone. Unless the shift "
+            "is real, remove it with debridge.pp.normalize(adata)."
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
@@ -15,8 +16,13 @@ LOG_CPM_KEY = "log_cpm"
 LOG2_KEY = "log2"
 FILTER_KEY = "filter_genes"
 """In ``uns``, the column of the strata; in ``layers``, which genes each sample's stratum kept."""
-LARGEST_LOG = 50.0
-"""No logarithm of a measured amount, to base 2 or more, is above this."""
+PREPARE_KEY = "prepare"
+
+
+def input_mark(adata: AnnData, layer: str | None) -> Mapping[str, Any]:
+    """What the file's format said of X when it was read."""
+    mark = adata.uns.get("input")
+    return mark if layer is None and isinstance(mark, Mapping) else {}
 
 
 def log_cpm_values(

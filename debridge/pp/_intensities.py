@@ -9,10 +9,12 @@ from anndata import AnnData
 
 from debridge.errors import InputError, check_choice, check_number, counted, listing, warn
 from debridge.matrix.access import matrix_name
-from debridge.matrix.marks import LARGEST_LOG, LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
+from debridge.matrix.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
+from debridge.matrix.scale import LARGEST_LOG
 from debridge.pp.editing import check_free_layer, read_values, target
-from debridge.pp.ranks import mid_ranks
 from debridge.stats.arrays import FloatArray
+
+_FEWEST_RATIOS = 100
 
 
 def log2(
@@ -67,7 +69,7 @@ def log2(
 
 
 def normalize(
-    adata: AnnData, method: Literal["quantile", "median"] = "quantile", *, copy: bool = False
+    adata: AnnData, method: Literal["quantile", "median", "ratio"] = "quantile", *, copy: bool = False
 ) -> AnnData | None:
     """Make the samples of X comparable, after `log2`. Missing values stay missing.
 
@@ -78,22 +80,24 @@ def normalize(
     ----------
     method
         ``"quantile"`` gives all samples the same distribution, as limma's ``normalizeQuantiles``. ``"median"``
-        shifts them to the same median, as ``normalizeMedianValues`` does to the unlogged values.
+        shifts them to the same median, as ``normalizeMedianValues`` does to the unlogged values. Both make false
+        changes where values are missing because they are weak. ``"ratio"`` does not: it shifts each sample by its
+        median difference from the genes' means, taken over the most complete genes.
 
     Returns
     -------
     A copy if `copy`, otherwise None. Writes X (dense).
     """
-    check_choice("method", method, ("quantile", "median"))
+    check_choice("method", method, _METHODS)
     values = _read_finite("normalize", adata, None)
     few = adata.obs_names[np.count_nonzero(~np.isnan(values), axis=1) < 2]
     if len(few):
         raise InputError(
             f"{counted(len(few), 'sample')} with fewer than 2 values must go first: {listing(few, 5)}."
         )
-    if method == "median" and np.nanmax(values) > LARGEST_LOG:
+    if method != "quantile" and np.nanmax(values) > LARGEST_LOG:
         raise InputError(
-            f"Median normalisation shifts log values, and X goes up to {np.nanmax(values):,.0f}. "
+            f"{method.capitalize()} normalisation shifts log values, and X goes up to {np.nanmax(values):,.0f}. "
             "Take logs first with debridge.pp.log2(adata)."
         )
     constant = np.fmax.reduce(values, axis=0) == np.fmin.reduce(values, axis=0)
@@ -104,7 +108,7 @@ def normalize(
             "moves differently in each sample. Remove the genes that are mostly on it or, for counts, use "
             "debridge.pp.log_cpm(adata)."
         )
-    result = _same_quantiles(values) if method == "quantile" else _same_medians(values)
+    result = _METHODS[method](values)
     result[:, constant] = values[:, constant]
     adata = target(adata, copy)
     adata.X = result
@@ -132,10 +136,37 @@ def _same_quantiles(values: FloatArray) -> FloatArray:
         common += np.interp(grid, np.linspace(0, 1, own.sum()), np.sort(sample[own])) / len(values)
     result = np.full(values.shape, np.nan)
     for row, own in enumerate(seen):
-        result[row, own] = np.interp(mid_ranks(values[row, own]) / (own.sum() - 1), grid, common)
+        result[row, own] = np.interp(_mid_ranks(values[row, own]) / (own.sum() - 1), grid, common)
     return result
+
+
+def _mid_ranks(values: FloatArray) -> FloatArray:
+    """Ranks from 0, with ties sharing their mean. Importing scipy.stats takes longer than normalising a data set."""
+    _, position, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - (ties + 1) / 2)[position]
 
 
 def _same_medians(values: FloatArray) -> FloatArray:
     medians = np.log2(np.nanmedian(np.exp2(values), axis=1, keepdims=True))
     return values - medians + medians.mean()
+
+
+def _same_ratios(values: FloatArray) -> FloatArray:
+    """A gene with gaps shows only its higher values, so each sample is judged by the most complete that it has."""
+    seen = ~np.isnan(values)
+    completeness = seen.sum(axis=0) * (np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0))
+    judges = []
+    for own in seen & (completeness > 0):
+        least = np.sort(completeness[own])[-_FEWEST_RATIOS:][:1]
+        judges.append(np.flatnonzero(own & (completeness >= least.max(initial=0))))
+    shifts = np.zeros((len(values), 1))
+    # A mean over some of the samples has their shifts in it, which repeating takes out.
+    for _ in range(1 if all((completeness[genes] == len(values)).all() for genes in judges) else 10):
+        ratios = values - np.nansum(values - shifts, axis=0) / np.maximum(seen.sum(axis=0), 1)
+        shifts[:, 0] = [
+            np.median(own[genes]) if genes.size else 0 for own, genes in zip(ratios, judges, strict=True)
+        ]
+    return values - shifts + shifts.mean()
+
+
+_METHODS = {"quantile": _same_quantiles, "median": _same_medians, "ratio": _same_ratios}

@@ -11,7 +11,6 @@ from debridge.errors import InputError, check_choice, check_number, counted, lis
 from debridge.matrix.marks import FILTER_KEY, LOG2_KEY, LOG_CPM_KEY, holds_log_cpm, log_cpm_values
 from debridge.pp.counts import read_counts
 from debridge.pp.editing import check_adata, check_free_layer, read_values, strata, target
-from debridge.pp.ranks import mid_ranks
 from debridge.stats.arrays import BoolArray, FloatArray
 
 _RATIO_TRIM = 0.3
@@ -51,6 +50,19 @@ def log_cpm(
     check_adata("log_cpm", adata)
     check_choice("normalization", normalization, ("tmm", "none"))
     prior_count = check_number("prior_count", prior_count)
+    return take_log_cpm(adata, within, layer, normalization, prior_count, copy)
+
+
+def take_log_cpm(
+    adata: AnnData,
+    within: str | None,
+    layer: str | None,
+    normalization: str = "tmm",
+    prior_count: float = 2.0,
+    copy: bool = False,
+    given: tuple[FloatArray, FloatArray] | None = None,
+) -> AnnData | None:
+    """`given` library sizes and factors replace those that would be computed."""
     if layer is None and holds_log_cpm(adata):
         source = adata.uns[LOG_CPM_KEY].get("layer", "counts")
         raise InputError(
@@ -73,10 +85,13 @@ def log_cpm(
     used = counts.any(axis=1)
     totals[used] = counts.sum(axis=1)[used]
     factors, mean_sizes = np.ones(adata.n_obs), totals.copy()
+    if given is not None:
+        (totals, factors), normalization = given, "given"
     for _, members in strata(adata.obs, within):
         rows = np.arange(adata.n_obs)[members][used[members]]
         if rows.size:
-            factors[rows] = _tmm_factors(counts[rows], totals[rows]) if normalization == "tmm" else 1
+            if normalization == "tmm":
+                factors[rows] = _tmm_factors(counts[members][used[members]], totals[rows])
             mean_sizes[rows] = np.mean(totals[rows] * factors[rows])
     values = log_cpm_values(counts, totals * factors, mean_sizes, prior_count)
     if kept is not None:
@@ -135,5 +150,9 @@ def _trimmed_log_ratio(counts: FloatArray, total: float, base_counts: FloatArray
 
 
 def _middle(values: FloatArray, trim: float) -> BoolArray:
-    ranks, cut = mid_ranks(values), int(values.size * trim)
-    return (ranks >= cut) & (ranks <= values.size - 1 - cut)
+    """Those whose rank is not in either tail, where equal values share the mean of their ranks."""
+    cut = int(values.size * trim)
+    low, high = np.sort(values)[[cut, values.size - 1 - cut]]
+    from_low = np.count_nonzero(values < low) + np.count_nonzero(values <= low) - 1 >= 2 * cut
+    to_high = np.count_nonzero(values > high) + np.count_nonzero(values >= high) - 1 >= 2 * cut
+    return (values >= low if from_low else values > low) & (values <= high if to_high else values < high)

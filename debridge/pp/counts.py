@@ -1,4 +1,4 @@
-"""Telling counts, also estimated ones, from values that were logged, scaled or centred."""
+"""Refusing values that a step on counts cannot take, with the place where the counts are."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from anndata import AnnData
 
 from debridge.errors import InputError, quoted, warn
 from debridge.matrix.access import Matrix, layer_names, matrix_name
+from debridge.matrix.scale import LARGEST_LOG, judge
+from debridge.matrix.scale.look import same_totals
 from debridge.pp.editing import read_values
 from debridge.stats.arrays import FloatArray
-
-_LARGEST_LOG_COUNT = 30
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,9 @@ def check_counts(step: str, adata: AnnData, layer: str | None, survey: Survey) -
         fault = "has negative values"
     elif not survey.fractional:
         return
-    elif survey.highest < _LARGEST_LOG_COUNT:
+    elif survey.highest < LARGEST_LOG and not judge(adata, layer).holds_counts:
         fault = f"has fractional values of at most {survey.highest:.3g}, which look like logs"
-    elif totals.size > 2 and np.ptp(totals) < 1e-4 * totals.max():
+    elif same_totals(totals):
         fault = (
             f"has fractional values that add up to {totals.max():,.0f} in every sample, so it is normalised"
         )

@@ -21,14 +21,18 @@ def check_adata(step: str, adata: Any) -> None:
         raise InputError(f"{step} takes an AnnData of samples x genes, not a {type(adata).__name__}.")
 
 
-def read_values(step: str, adata: AnnData, layer: str | None) -> FloatArray:
-    """The whole matrix as a new dense array, for steps that work on samples and give dense values."""
+def check_changeable(step: str, adata: Any) -> None:
     check_adata(step, adata)
     if adata.isbacked:
         raise InputError(
             f"{step} cannot change an AnnData that is backed by a file. Load it with to_memory() or, if it holds "
             "cells, sum them with debridge.pp.pseudobulk(adata, sample)."
         )
+
+
+def read_values(step: str, adata: AnnData, layer: str | None) -> FloatArray:
+    """The whole matrix as a new dense array, for steps that work on samples and give dense values."""
+    check_changeable(step, adata)
     matrix = Matrix.of(adata, layer)
     if isinstance(matrix.data, np.ndarray):
         return matrix.data.astype(float, order="C")

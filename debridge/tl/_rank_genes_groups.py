@@ -11,7 +11,7 @@ from anndata import AnnData
 
 from debridge import get, store
 from debridge.errors import InputError, check_number, listing, quoted, warn
-from debridge.matrix import marks
+from debridge.matrix import scale
 from debridge.stats.arrays import FloatArray
 
 
@@ -31,7 +31,8 @@ def as_rank_genes_groups(
     reference, within
         scanpy holds one list per group, so these pick among a result's references and strata.
     log_base
-        The base of the logs that were tested. By default the one that ``sc.pp.log1p`` recorded, and otherwise 2.
+        The base of the logs that were tested. By default the one that the values show or ``sc.pp.log1p`` recorded,
+        and otherwise 2. Effects that are no log ratios give NaN, with a warning.
 
     Returns
     -------
@@ -47,7 +48,11 @@ def as_rank_genes_groups(
     parts = _one_per_group(result, key, reference, within)
     params = _design_params(adata, result)
     if log_base is None:
-        to_log2 = _guess_to_log2(adata, key, result, parts, params.get("layer"))
+        to_log2, doubt = scale.to_log2(adata, params.get("layer"))
+        if doubt:
+            warn(
+                f"{doubt} logfoldchanges is NaN for {quoted(key)}. If the values are plain logs, give log_base."
+            )
     else:
         to_log2 = np.log2(check_number("log_base", log_base, 1))
 
@@ -107,27 +112,6 @@ def _design_params(adata: AnnData, result: store.Result) -> Mapping[str, Any]:
         seen.add(source)
         result = store.read(adata, source)
     return result.params
-
-
-def _guess_to_log2(
-    adata: AnnData, key: str, result: store.Result, parts: list[store.Part], layer: str | None
-) -> float:
-    """What turns the effects into log2 fold changes; NaN if nothing does."""
-    base, mean = marks.log_base(adata, layer), parts[0].fields["mean"]
-    mean = mean[~np.isnan(mean)]
-    if mean.max(initial=0) > marks.LARGEST_LOG or any(
-        "look like raw counts" in note for note in result.warnings
-    ):
-        state = "were not logs"
-    elif base != 2 and mean.size and np.mean(mean < 1e-6) > 0.5:
-        state = "were centred or scaled after log1p"
-    else:
-        return float(np.log2(base))
-    warn(
-        f"The values behind {quoted(key)} {state}, so its effects are not fold changes and logfoldchanges is NaN. "
-        "If they are plain logs after all, give log_base."
-    )
-    return np.nan
 
 
 def _ranked(adata: AnnData, fields: Mapping[str, FloatArray], to_log2: float) -> dict[str, np.ndarray]:

@@ -24,14 +24,14 @@ def transformed(values, **flags):
 @pytest.mark.parametrize(
     ("values", "said"),
     [
-        (COUNTS, "look like counts. Kept"),
-        (sparse.csr_matrix(COUNTS.astype(np.int32)), "look like counts. Kept"),
+        (COUNTS, "look like counts: all values are whole"),
+        (sparse.csr_matrix(COUNTS.astype(np.int32)), "Kept the"),
         (COUNTS + (COUNTS > 0) * (np.arange(500) % 2) * RNG.random((6, 500)), "estimated counts"),
-        (2**LOGS, "raw intensities. Took log2, with quantile"),
+        (2**LOGS, "Took log2, with quantile"),
         (np.round(2 ** (LOGS + 5), 1), "raw intensities"),
-        (COUNTS / COUNTS.sum(axis=1, keepdims=True) * 1e5, "such as TPM. Took log2(value + 1), without"),
+        (COUNTS / COUNTS.sum(axis=1, keepdims=True) * 1e5, "Took log2(value + 1), without"),
         (LOGS, "look like logs"),
-        (np.log2(COUNTS + 1), "look like logs"),
+        (np.log2(COUNTS + 1), "Went back from log2(count + 1)"),
         (LOGS - LOGS.mean(axis=0), "look like logs"),
         ((LOGS - 5) * 100, "too many are negative"),
     ],
@@ -65,5 +65,5 @@ def test_doubtful_logs_are_pointed_out():
         transformed(2 ** (LOGS - LOGS.mean(axis=0)))
     values = LOGS.copy()
     values[0, 0] = -999
-    with pytest.warns(DebridgeWarning, match="--missing"):
+    with pytest.warns(DebridgeWarning, match="with missing="):
         assert "look like logs" in transformed(values)[1]

@@ -1,0 +1,1 @@
+"""The figures behind `pp.check_samples`. Not public."""
