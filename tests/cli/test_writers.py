@@ -22,7 +22,7 @@ TEXTS = [
     "<&>",
     "null",
     "100%b",
-    "µ α 中",
+    "µ é 中",
     "_x0041_",
     "bell\x07",
     "1-Mar",
@@ -70,7 +70,10 @@ def test_a_workbook_holds_every_cell_as_its_kind(table, tmp_path):
     steps = write_xlsx([Worksheet("first", table, order), Worksheet("last", table[:0])], "last", path)
     assert sum(steps) == table.size
     expected = (
-        table.iloc[order].astype(object).where(table.notna(), "").replace({np.inf: "inf", -np.inf: "-inf"})
+        table.iloc[order]
+        .astype(object)
+        .where(table.notna(), "")
+        .mask(table.isin([np.inf, -np.inf]), table.astype(str))
     )
     header, *rows = CalamineWorkbook.from_path(path).get_sheet_by_name("first").to_python()
     assert header == list(table.columns) and rows == expected.to_numpy().tolist()
