@@ -40,6 +40,7 @@ lint: rpy2
 
 site: $(VENV)/.docs
 	"$(BIN)/sphinx-build" --quiet --fail-on-warning --fresh-env --conf-dir docs . site
+	@echo "Open site/docs/index.html"
 
 system:
 	@bash scripts/system.sh test "$(PYTHON)"

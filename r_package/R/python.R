@@ -10,15 +10,13 @@ connect <- function() {
   if (!is.null(link$module)) {
     return(link)
   }
-  if (!nzchar(Sys.getenv("RETICULATE_PYTHON")) && file.exists(own_python()) && !reticulate::py_available()) {
-    reticulate::use_python(own_python(), required = FALSE)
-  }
-  module <- tryCatch(reticulate::import("debridge.reticulate", convert = FALSE), error = function(condition) {
-    fail(
-      "The Python package debridge cannot be loaded: ", trimws(conditionMessage(condition)),
-      "\nRun de_setup(), or set RETICULATE_PYTHON to a Python that has it, and restart R."
-    )
-  })
+  module <- tryCatch(
+    {
+      choose_python()
+      reticulate::import("debridge.reticulate", convert = FALSE)
+    },
+    error = cannot_load
+  )
   if (reticulate::py_to_r(module$PROTOCOL) != protocol) {
     fail("The R and Python packages debridge are of versions that do not match. Install both from one source.")
   }
@@ -28,6 +26,17 @@ connect <- function() {
   link$shared <- shared
   link$module <- module
   link
+}
+
+cannot_load <- function(condition) {
+  started <- reticulate::py_available()
+  fail(
+    "The Python package debridge cannot be loaded", if (started) paste(" in", reticulate::py_config()$python), ": ",
+    trimws(conditionMessage(condition)),
+    "\nRun de_setup(", if (is.null(known_source())) "\"path/to/the/debridge/sources\"", ") to install it, ",
+    "or set RETICULATE_PYTHON to a Python that has it", if (started) ", and restart R", ". ",
+    if (!started) version_limit()
+  )
 }
 
 ask_python <- function(method, x, arguments, run_own = identity) {

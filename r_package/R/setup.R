@@ -1,17 +1,21 @@
 de_setup <- function(source = ".", python = "python3") {
+  if (missing(source) && !is_source(source)) source <- known_source()
   if (!is.character(source) || length(source) != 1 || !is_source(source)) {
     fail("source must be the folder of the debridge sources, which holds pyproject.toml, or a wheel built from it.")
   }
-  target <- Sys.getenv("RETICULATE_PYTHON")
-  if (nzchar(target) && !missing(python)) {
+  source <- normalizePath(source, "/")
+  target <- setdiff(Sys.getenv("RETICULATE_PYTHON"), c("", "managed"))
+  if (length(target) && !missing(python)) {
     fail("RETICULATE_PYTHON is set, so debridge goes into that Python. Leave python out, or unset it.")
   }
-  if (!nzchar(target)) {
+  if (!length(target)) {
     target <- own_python()
-    run_python(python, "-c", "import sys; sys.version_info < (3, 11) and sys.exit('Python 3.11 or later is needed.')")
+    check_version(python)
     run_python(python, "-m", "venv", "--clear", dirname(dirname(target)))
   }
-  run_python(target, "-m", "pip", "install", normalizePath(source))
+  run_python(target, "-m", "pip", "install", source)
+  dir.create(dirname(source_note()), showWarnings = FALSE, recursive = TRUE)
+  saveRDS(list(path = source, owner = owner_of(source)), source_note())
   message("debridge is installed for ", target, ".", if (reticulate::py_available()) " Restart R to use it.")
   invisible(target)
 }
@@ -23,20 +27,22 @@ is_source <- function(path) {
   file.exists(path) && startsWith(basename(path), "debridge-")
 }
 
-own_python <- function() {
-  program <- if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python"
-  file.path(tools::R_user_dir("debridge", "data"), "venv", program)
+check_version <- function(python) {
+  holds <- function(test) {
+    python_status(python, c("-c", paste("import sys; assert sys.version_info", test)), stderr = FALSE) == 0
+  }
+  if (!holds(">= (3, 11)")) {
+    fail(python, " is not a Python of version 3.11 or later. Name one, as in de_setup(python = \"python3.12\").")
+  }
+  if (!is.null(version_limit()) && !holds("< (3, 12)")) {
+    fail(version_limit(), " Update reticulate, or name a Python 3.11, as in de_setup(python = \"python3.11\").")
+  }
+}
+
+version_limit <- function() {
+  if (utils::packageVersion("reticulate") <= "1.28") "reticulate 1.28 cannot start Python 3.12 or later."
 }
 
 run_python <- function(python, ...) {
-  # R puts the system's libraries first, so a Python from elsewhere would load the system's libpython.
-  libraries <- Sys.getenv("LD_LIBRARY_PATH")
-  if (nzchar(libraries)) {
-    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
-    own <- grep("^(/usr)?/lib", strsplit(libraries, ":", fixed = TRUE)[[1]], value = TRUE, invert = TRUE)
-    Sys.setenv(LD_LIBRARY_PATH = paste(own, collapse = ":"))
-  }
-  if (suppressWarnings(system2(python, shQuote(c(...)))) != 0) {
-    fail("This failed, for the reason printed above: ", paste(python, ...))
-  }
+  if (python_status(python, c(...)) != 0) fail("This failed, for the reason printed above: ", paste(python, ...))
 }

@@ -1,6 +1,7 @@
 """From Rscript, through reticulate, each function gives Python's numbers. r_package/check.sh tests the rest."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -25,28 +26,45 @@ CALLS = {
 
 
 @pytest.fixture(scope="module")
-def from_r(tmp_path_factory):
+def folder(tmp_path_factory):
+    """An R library with the package, installed from a copy that lies in no clone."""
     too_old = "out <- data.frame(old = packageVersion('reticulate') <= '1.28')"
     if sys.version_info >= (3, 12) and rscript(too_old)["old"][0]:
         pytest.skip("reticulate 1.28 cannot start Python 3.12 or later; run these tests on Python 3.11")
     folder = tmp_path_factory.mktemp("r_package")
-    db.r.write_rds(db.datasets.alon(), folder / "alon.rds")
-    package = Path(__file__).resolve().parents[2] / "r_package"
+    package = shutil.copytree(Path(__file__).resolve().parents[2] / "r_package", folder / "source")
     subprocess.run(["R", "CMD", "INSTALL", "-l", folder, package], check=True, capture_output=True)
+    return folder
+
+
+def run_r(folder, lines, **variables):
+    (folder / "script.R").write_text("\n".join(["library(debridge, lib.loc = '.')", *lines]))
+    inherited = {
+        name: value for name, value in os.environ.items() if not name.startswith(("RETIC", "VIRTUAL_ENV"))
+    }
+    done = subprocess.run(
+        [shutil.which("Rscript"), "script.R"],
+        cwd=folder,
+        env=inherited | variables,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def from_r(folder):
+    db.r.write_rds(db.datasets.alon(), folder / "alon.rds")
     lines = [
-        "library(debridge, lib.loc = '.'); eset <- readRDS('alon.rds')",
+        "eset <- readRDS('alon.rds')",
         *(
             f"eset <- de_add(eset, de_{name}(eset, 'tissue', reference = 'normal', {options}))"
             for name, (options, _) in CALLS.items()
         ),
         "saveRDS(eset, 'results.rds')",
     ]
-    (folder / "script.R").write_text("\n".join(lines))
-    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
-    done = subprocess.run(
-        ["Rscript", "script.R"], cwd=folder, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    run_r(folder, lines, RETICULATE_PYTHON=sys.executable)
     return db.r.read_rds(folder / "results.rds")
 
 
@@ -54,3 +72,24 @@ def from_r(tmp_path_factory):
 def test_each_function_equals_pythons(from_r, alon, name):
     getattr(db.tl, name)(alon, "tissue", reference="normal", **CALLS[name][1])
     assert_frame_equal(db.get.results(from_r, name), db.get.results(alon, name), rtol=1e-12, atol=0)
+
+
+def test_without_a_setting_it_says_what_to_do_and_then_finds_a_python_on_the_path(folder):
+    """No Python may start in between, since reticulate could not change to another."""
+    script = [
+        "go <- function() nrow(de_moderated_t(matrix(rnorm(400), 50), gl(2, 4)))",
+        "writeLines(tryCatch(go(), debridge_error = conditionMessage))",
+        f"Sys.setenv(PATH = paste0(r'({Path(sys.executable).parent})', ':', Sys.getenv('PATH')))",
+        "cat(reticulate::py_available(), go())",
+    ]
+    # These two folders are where earlier set-ups would be found.
+    reason, remedy, outcome = run_r(
+        folder,
+        script,
+        PATH="/usr/bin:/bin",
+        XDG_DATA_HOME=str(folder),
+        WORKON_HOME=str(folder),
+        PYTHONPATH="",
+    ).splitlines()
+    assert "no Python" in reason and "de_setup(" in remedy and "RETICULATE_PYTHON" in remedy
+    assert outcome == "FALSE 50"
