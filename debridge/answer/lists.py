@@ -89,9 +89,14 @@ class Answer:
     def order(self) -> IntArray:
         return best_first(self.lead.part)
 
+    @property
+    def selections(self) -> BoolArray:
+        """Genes x lists."""
+        return np.array([one.part.fields["selected"] for one in self.lists]).T
+
     @cached_property
     def votes(self) -> IntArray:
-        return np.sum([one.part.fields["selected"] for one in self.lists], axis=0)
+        return self.selections.sum(axis=1)
 
     @property
     def majority(self) -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from debridge import store
 from debridge.design.lookup import column, factorize, find_level
 from debridge.errors import InputError, as_tuple, quoted
 from debridge.matrix.access import Matrix
-from debridge.matrix.moments_pass import summarise
+from debridge.matrix.group_moments import summarise_groups
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
 TWO_SIDED = ("levels", "rest")
@@ -71,9 +70,7 @@ def group_means(matrix: Matrix, groups: Sequence[IntArray]) -> FloatArray:
         cells = pd.factorize(cells)[0]
     rows = np.flatnonzero(np.bincount(np.concatenate(groups)))
     cells[rows] = pd.factorize(cells[rows])[0]
-    moments = summarise(
-        matrix, SimpleNamespace(rows=rows, codes=cells[rows], within_groups=np.empty((rows.size, 0)))
-    )
+    moments = summarise_groups(matrix, rows, cells[rows])
     holds = np.array([np.bincount(cells[members], minlength=len(moments.n)) > 0 for members in groups], float)
     with np.errstate(invalid="ignore"):
         return holds @ (moments.n * moments.mean) / (holds @ moments.n)

@@ -11,11 +11,18 @@ from debridge.errors import InputError, quoted
 from debridge.stats.arrays import FloatArray
 
 
-def pvalue_histogram(part: store.Part, key: str, bins: int = 40) -> Chart:
+def evidence(part: store.Part) -> tuple[FloatArray, str]:
+    """-log10 p where the method has p-values, and its score otherwise or where they underflow."""
+    if "pvalue" in part.fields and np.fmin.reduce(part.fields["pvalue"]) > 0:
+        return -np.log10(part.fields["pvalue"]), "-log10 p"
+    return part.fields["score"], "score"
+
+
+def pvalue_histogram(part: store.Part, title: str, bins: int = 40) -> Chart:
     pvalues = part.fields["pvalue"][~np.isnan(part.fields["pvalue"])]
     counts, edges = np.histogram(pvalues, bins, (0, 1))
     drawn: list[Mark] = [Bars(edges, counts), Guide(y=pvalues.size / bins, label="if no gene differed")]
-    return Chart(Axis(f"p-value ({part.comparison})"), Axis("genes", low=0), drawn, key)
+    return Chart(Axis(f"p-value ({part.comparison})"), Axis("genes", low=0), drawn, title)
 
 
 def mean_variance(part: store.Part, key: str) -> Chart:

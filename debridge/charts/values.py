@@ -74,12 +74,20 @@ class Heatmap:
     """Genes in that order x samples, in standard deviations from the gene's mean."""
 
     @classmethod
-    def of(cls, values: FloatArray, sizes: list[int]) -> Heatmap:
-        """`values` are samples x genes: the groups, of these `sizes`, in turn, and the best gene first."""
-        # One sample of log ratios is compared with 0, which centring would hide.
-        centred = values - mean(values) if len(sizes) > 1 else values
+    def of(cls, values: FloatArray, sides: Sides) -> Heatmap:
+        """`values` are the rows of `sides` x genes, the best gene first."""
+        centred, sizes = values - mean(values) if is_centred(sides) else values, sides.sizes
         spread = np.sqrt(mean(np.square(centred)))
         z = centred / np.where(spread > 0, spread, 1)
-        means = np.nan_to_num([mean(own) for own in np.split(z, np.cumsum(sizes)[:-1])], nan=-np.inf)
-        order = np.argsort(-means.argmax(axis=0) if len(sizes) > 1 else means[0] < 0, kind="stable")
+        if len(sizes) > 1:
+            means = np.nan_to_num([mean(own) for own in np.split(z, np.cumsum(sizes)[:-1])], nan=-np.inf)
+            lots = -means.argmax(axis=0)
+        else:
+            lots = mean(z[len(z) // 2 :]) < 0
+        order = np.argsort(lots, kind="stable")
         return cls(order, z.T[order])
+
+
+def is_centred(sides: Sides) -> bool:
+    """One sample of log ratios is compared with 0, which centring would hide."""
+    return len(sides.members) > 1 or sides.along is not None

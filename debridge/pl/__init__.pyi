@@ -14,6 +14,8 @@ from .mixture import mixture_qq as mixture_qq
 from .mixture import mixture_scales as mixture_scales
 from .performance import roc as roc
 from .performance import total_miss as total_miss
+from .samples import pca as pca
+from .samples import sample_qc as sample_qc
 from .screening import ebs_density as ebs_density
 from .spike_slab import bam_against_z as bam_against_z
 from .spike_slab import bam_shrinkage as bam_shrinkage

@@ -33,12 +33,9 @@ def volcano(
     The evidence is -log10 p where the method has p-values, and its score otherwise or where they underflow.
     """
     part = _with_effects(adata, key, group=group, reference=reference, within=within)
-    pvalues = part.fields.get("pvalue")
-    by_pvalue = pvalues is not None and np.nanmin(pvalues) > 0
-    evidence = -np.log10(part.fields["pvalue"]) if by_pvalue else part.fields["score"]
-    effect = part.fields["effect"]
+    effect, (evidence, label) = part.fields["effect"], model.evidence(part)
     drawn = [*marks.cloud(effect, evidence, part.fields["selected"]), Guide(x=0)]
-    x, y = Axis(f"effect ({part.comparison})"), Axis("-log10 p" if by_pvalue else "score")
+    x, y = Axis(f"effect ({part.comparison})"), Axis(label)
     ax = draw(Chart(x, y, drawn, key, "lower left"), ax)
     _name(ax, adata, lists.best_tested(part, check_count("n_labels", n_labels, 0)), effect, evidence)
     return ax

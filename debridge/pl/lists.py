@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from debridge import bm, get
+from debridge.answer.overlap import Overlap
 from debridge.charts import marks
 from debridge.errors import InputError, as_tuple, check_choice, check_count
 from debridge.pl import style
@@ -62,18 +63,16 @@ def upset(
 ) -> Axes:
     """How many genes are selected by exactly each set of methods, for the `n_bars` most common sets."""
     lists = _lists(source, keys, group=group, reference=reference, within=within)
-    patterns, counts = np.unique(lists[lists.any(axis=1)].to_numpy(bool), axis=0, return_counts=True)
-    order = np.argsort(-counts, kind="stable")[: check_count("n_bars", n_bars)]
-    hidden = counts.sum() - counts[order].sum()
+    patterns, counts, hidden = Overlap.of(lists.to_numpy(bool), check_count("n_bars", n_bars))
     title = "Genes selected by exactly these methods" + (
         f"\n({hidden:,} more in rarer sets)" if hidden else ""
     )
     ax = style.axes(ax, title=title if counts.size else "No method selects a gene")
-    rows, places = -np.arange(1, lists.shape[1] + 1), np.arange(order.size)
-    heights = counts[order] / counts.max(initial=1) * max(4, 1.2 * rows.size)
+    rows, places = -np.arange(1, lists.shape[1] + 1), np.arange(counts.size)
+    heights = counts / counts.max(initial=1) * max(4, 1.2 * rows.size)
     bars = ax.bar(places, heights, 0.7, color=marks.BLUE)
-    ax.bar_label(bars, [f"{count:,}" for count in counts[order]], fontsize="x-small", padding=1)
-    for place, pattern in zip(places, patterns[order], strict=True):
+    ax.bar_label(bars, [f"{count:,}" for count in counts], fontsize="x-small", padding=1)
+    for place, pattern in zip(places, patterns, strict=True):
         ax.plot(np.full(rows.size, place), rows, "o", color="#E2E2E2", markersize=6)
         ax.plot(
             np.full(pattern.sum(), place), rows[pattern], "o-", color=marks.BLACK, markersize=6, linewidth=1.2

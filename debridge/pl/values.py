@@ -62,7 +62,7 @@ def heatmap(
     chosen = np.array([names.find(adata, name) for name in as_tuple(genes)], np.intp)
     chosen = chosen if chosen.size else lists.best_tested(part, check_count("n_genes", n_genes))
     sides = sides_of(adata, key, part).thinned(values.MOST_DOTS)
-    found = values.Heatmap.of(Matrix.of(adata, sides.layer).dense(sides.rows, chosen), sides.sizes)
+    found = values.Heatmap.of(Matrix.of(adata, sides.layer).dense(sides.rows, chosen), sides)
     ends = np.cumsum(sides.sizes) - 0.5
     x = Axis(
         "" if sides.along is None else f"in order of {sides.along.name}",

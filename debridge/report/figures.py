@@ -1,93 +1,96 @@
-"""The report's plots, as images inside the page."""
+"""The report's diagnostic plots."""
 
 from __future__ import annotations
 
-import base64
-import io
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from anndata import AnnData
-from matplotlib.figure import Figure
+import pandas as pd
 
-from debridge import bm, pl
+from debridge.answer import Answer, Listed
+from debridge.charts import methods, model
+from debridge.charts import validation as measured
+from debridge.charts.marks import Chart
 from debridge.errors import InputError
-from debridge.report.tables import View
+from debridge.report import packing
 
 MOST_COMPARISONS = 6
 
-_OF_LEAD = {
-    "volcano": "Each gene's effect and the evidence for it. Selected genes are orange.",
-    "ma": "Effects by mean expression. A cloud that bends away from 0 suggests poor normalisation.",
-    "pvalue_histogram": "P-values should be flat but for a peak at 0. A slope or a hump means that the model misfits.",
-    "top_genes": "The best genes in each sample, before any adjustment. Look for differences that rest on one sample.",
+_OF_METHOD: dict[str, tuple[str, Callable[[Listed], Chart], str]] = {
+    # What the result must hold, its chart, and the caption.
+    "shrink": (
+        "shrunken_effect",
+        lambda one: model.shrinkage(one.part),
+        "Shrunken effects against the plain ones. Genes with little evidence fall towards 0.",
+    ),
+    "b_stat": (
+        "ordinary_t",
+        lambda one: methods.b_against_m(one.part),
+        "The B statistic by effect, with the genes on which M, t and B disagree.",
+    ),
+    "bam": (
+        "control_share",
+        lambda one: methods.bam_shrinkage(one.part),
+        "BAM's shrinkage plot. Clear genes lie to the right of the hump.",
+    ),
+    "calibrated_bf": (
+        "typical_gene",
+        lambda one: methods.bf_distributions(one.part),
+        "The Bayes factor without and with a difference, and the thresholds.",
+    ),
+    "stat_mixture": (
+        "null_check",
+        lambda one: methods.mixture_qq(one.part),
+        "The mixture's model check. Points far from the diagonal mean a poor fit.",
+    ),
+    "ebs": (
+        "ebe",
+        lambda one: methods.ebs_density(one.part, one.result.params["bandwidth"]),
+        "Screening selects genes where the density of z stands above the null's.",
+    ),
 }
-_OF_METHOD = {
-    "b_stat": {"b_against_m": "The B statistic by effect, with the genes on which M, t and B disagree."},
-    "bam": {"bam_shrinkage": "BAM's shrinkage plot. Clear genes lie to the right of the hump."},
-    "calibrated_bf": {
-        "bf_distributions": "The Bayes factor without and with a difference, and the thresholds."
-    },
-    "stat_mixture": {
-        "mixture_qq": "The mixture's model check. Points far from the diagonal mean a poor fit."
-    },
-    "ebs": {"ebs_density": "Screening selects genes where the density of z stands above the null's."},
-}
+_PVALUES = "P-values should be flat but for a peak at 0. A slope or a hump means that the model misfits."
+_VARIANCES = "How the genes' spread follows their mean. The line should run through the middle of its cloud."
 
 
-@dataclass(frozen=True)
-class Image:
-    source: str
-    caption: str
-
-
-def overlaps(adata: AnnData, views: list[View]) -> list[Image]:
+def diagnostics(answers: list[Answer]) -> list[list[dict[str, Any]]]:
+    """For each comparison, the plots that its results can give."""
     return [
-        _draw(
-            str(view.comparison), pl.upset, adata, [one.key for one in view.lists], width=7.5, **view.labels
-        )
-        for view in views[:MOST_COMPARISONS]
-        if len(view.lists) > 1
+        [
+            figure(*pair)
+            for pair in (*_of_fit(answer), *(_of_methods(answer) if number < MOST_COMPARISONS else ()))
+        ]
+        for number, answer in enumerate(answers)
     ]
 
 
-def diagnostics(adata: AnnData, views: list[View]) -> list[tuple[str, list[Image]]]:
-    """For each comparison, the plots that its results can give."""
-    sections = []
-    for view in views[:MOST_COMPARISONS]:
-        wanted = [
-            (view.lead.key, _OF_LEAD),
-            *((one.key, _OF_METHOD.get(one.result.method, {})) for one in view.lists),
-        ]
-        images = []
-        for key, plots in wanted:
-            for name, caption in plots.items():
-                try:
-                    images.append(_draw(caption, getattr(pl, name), adata, key, **view.labels))
-                except InputError:
-                    continue  # Bare p-values have no effects, some methods no p-values.
-        sections.append((str(view.comparison), images))
-    return sections
-
-
-def validation(result: bm.Validation) -> Image:
-    return _draw(
-        "What each method found, and how much of it was false, on this data.",
-        pl.validation,
-        result,
-        width=7.5,
+def validation(summary: pd.DataFrame) -> dict[str, Any]:
+    return figure(
+        measured.validation(summary), "What each method found, and how much of it was false, on this data."
     )
 
 
-def _draw(
-    caption: str, plot: Callable[..., Any], *arguments: Any, width: float = 5.2, **labels: Any
-) -> Image:
-    figure, png = Figure(figsize=(width, 0.73 * width), layout="constrained"), io.BytesIO()
-    plot(*arguments, ax=figure.subplots(), **labels)
-    with warnings.catch_warnings():
-        # A name in a script that the font lacks shows as boxes here, and correctly in the tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(png, format="png", dpi=120)
-    return Image(f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}", caption)
+def figure(chart: Chart, caption: str) -> dict[str, Any]:
+    return {"chart": packing.chart(chart), "caption": caption}
+
+
+def _of_fit(answer: Answer) -> Iterator[tuple[Chart, str]]:
+    if answer.lead.has("pvalue"):
+        yield model.pvalue_histogram(answer.lead.part, f"P-values: {answer.lead.title}"), _PVALUES
+    for one in answer.same_fit:
+        with suppress(InputError):
+            yield replace(model.mean_variance(one.part, one.key), title="Variance by mean"), _VARIANCES
+            return
+
+
+def _of_methods(answer: Answer) -> Iterator[tuple[Chart, str]]:
+    for one in answer.lists:
+        if one.result.method in _OF_METHOD:
+            needed, chart, caption = _OF_METHOD[one.result.method]
+            if needed in one.part.fields or needed in one.part.fitted:
+                drawn = chart(one)
+                # The page already names the comparison.
+                title = str(drawn.title).replace(str(answer.comparison), one.title) or one.title
+                yield replace(drawn, title=title), caption

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import inspect
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 
 import numpy as np
+from anndata import AnnData
 
 from debridge import store
-from debridge.design.question import ARGUMENTS, Question
-from debridge.errors import listing, quoted
+from debridge.design.question import ARGUMENTS
+from debridge.errors import as_tuple, listing, quoted
 from debridge.tl.support import registry
 
 _ERROR_RATES = {
     "fdr": "A false discovery rate is the share of the list that is expected to be false.",
+    "sign": "An s-value, or false sign rate, is the share of the list down to that gene whose direction is expected "
+    "to be wrong or whose effect is 0.",
     "fwer": "A familywise error is the chance of even one false gene in the list.",
     "weak_fwer": "A familywise error under the complete null is the chance of any list at all if no gene differs; "
     "it says nothing of how many genes in a list are false.",
@@ -25,8 +28,16 @@ _ERROR_RATES = {
 _DESIGN = {*ARGUMENTS, "alpha"}
 
 
+def preparation(adata: AnnData) -> list[str]:
+    """What `pp.prepare` saw and did."""
+    record = adata.uns.get("prepare")
+    if not isinstance(record, Mapping):
+        return []
+    return [str(text) for text in (*as_tuple(record.get("seen")), *as_tuple(record.get("steps")))]
+
+
 def glossary(results: Mapping[str, store.Result]) -> list[str]:
-    used = {result.controls for result in results.values()}
+    used = {"sign" if result.method == "shrink" else result.controls for result in results.values()}
     return [sentence for kind, sentence in _ERROR_RATES.items() if kind in used]
 
 
@@ -61,23 +72,51 @@ def methods_paragraph(results: Mapping[str, store.Result]) -> str:
 
 
 def _design(result: store.Result) -> str:
-    question = Question.from_arguments(result.params)
-    if question.groupby is None and not question.one_sample:
-        return f"The values of {quoted(result.params.get('pvalues', result.params.get('statistic')))} were analysed"
-    words = ["Each gene's mean was tested against zero"]
-    if not question.one_sample:
-        words = [f"Genes were tested for differences between the levels of {quoted(question.groupby)}"]
-    if question.within is not None:
-        words.append(f"within each level of {quoted(question.within)}")
-    if question.layer is not None:
-        words.append(f"on the layer {quoted(question.layer)}")
-    covariates = [name for name in (question.individual, *question.covariates) if name is not None]
-    if covariates:
+    """From the stored arguments as plain text, so that no formula is evaluated."""
+    params = result.params
+    if params.get("groupby") is not None:
+        words = [f"Genes were tested for differences between the levels of {quoted(params['groupby'])}"]
+    elif params.get("one_sample"):
+        words = ["Each gene's mean was tested against zero"]
+    elif "design" in params:
+        words = [f"Genes were tested for {listing(as_tuple(params.get('contrast')), 30)}"]
+    else:
+        return f"The values of {quoted(params.get('pvalues', params.get('statistic')))} were analysed"
+    if "design" in params:
+        words.append(f"in the linear model {params['design']}")
+    if as_tuple(params.get("at")):
+        words.append(f"at {' and '.join(map(str, as_tuple(params['at'])))}")
+    if "within" in params:
+        words.append(f"within each level of {quoted(params['within'])}")
+    if "layer" in params:
+        words.append(f"on the layer {quoted(params['layer'])}")
+    if covariates := (*as_tuple(params.get("individual")), *as_tuple(params.get("covariates"))):
         words.append(f"adjusting for {listing(covariates, 30)}")
-    if question.hidden_factors:
-        count = "automatically chosen" if question.hidden_factors == "auto" else question.hidden_factors
-        words.append(f"removing {count} hidden factors")
+    if factors := params.get("hidden_factors"):
+        words.append(f"removing {'automatically chosen' if factors == 'auto' else factors} hidden factors")
+    words += _weighting(result)
     return ", ".join(words) + ("," if len(words) > 1 else "")
+
+
+def _weighting(result: store.Result) -> Iterator[str]:
+    params, fitted = result.params, [part.fitted for part in result.parts]
+    if params.get("weights") == "voom" or "voom_trend" in fitted[0]:
+        yield "using voom's precision weights [Law et al. (2014), Genome Biology 15:R29]"
+    elif params.get("weights"):
+        yield f"using the precision weights in {quoted(params['weights'])}"
+    if params.get("sample_weights"):
+        yield "estimating a weight for each sample [Ritchie et al. (2006), BMC Bioinformatics 7:261]"
+    if "block" in params:
+        found = dict.fromkeys(
+            f"{one['block_correlation']:.2f}" for one in fitted if "block_correlation" in one
+        )
+        correlation = f"; consensus correlation {', '.join(found)}" if found else ""
+        yield (
+            f"taking {quoted(params['block'])} as a random effect "
+            f"[Smyth, Michaud & Scott (2005), Bioinformatics 21:2067{correlation}]"
+        )
+    if params.get("legacy"):
+        yield "using limma's legacy estimate of the variance prior"
 
 
 def _method(result: store.Result) -> str:

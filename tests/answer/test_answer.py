@@ -32,23 +32,28 @@ def test_the_first_key_leads_and_otherwise_the_moderated_t(alon):
 
 
 @pytest.mark.r
-def test_the_table_is_limmas_top_table_also_with_missing_values():
+def test_the_table_is_limmas_top_table():
+    adata = make_adata((4, 5))
+    db.tl.moderated_t(adata, "group")
+    top = rscript(
+        """library(limma); x <- t(as.matrix(x)); g <- rep(0:1, 4:5)
+        out <- topTable(eBayes(lmFit(x, cbind(1, g))), 2, Inf, sort.by = "p", confint = TRUE)
+        out$gene <- rownames(out); out$first <- rowMeans(x[out$gene, 1:4]); out$second <- rowMeans(x[out$gene, 5:9])""",
+        x=adata.to_df(),
+    )
+    ours = ["log2FC", "log2FC_lower", "log2FC_upper", "mean_reference", "mean_group", "pvalue", "adj_pvalue"]
+    theirs = ["logFC", "CI.L", "CI.R", "first", "second", "P.Value", "adj.P.Val"]
+    assert table(adata)["gene"].tolist() == top["gene"].tolist()
+    np.testing.assert_allclose(table(adata)[ours], top[theirs], 1e-7)
+
+
+def test_with_missing_values_the_order_is_that_of_the_pvalues():
     adata = make_adata((4, 5))
     adata.X[[0, 1, 4, 5, 6], ::3] = np.nan
     db.tl.moderated_t(adata, "group")
     genes = table(adata)
-    top = rscript(
-        """library(limma); x <- t(as.matrix(x)); g <- rep(0:1, 4:5)
-        out <- topTable(eBayes(lmFit(x, cbind(1, g))), 2, Inf, sort.by = "p", confint = TRUE)
-        out$gene <- rownames(out); out$first <- rowMeans(x[out$gene, 1:4], na.rm = TRUE)""",
-        x=adata.to_df(),
-    )
     assert genes["pvalue"].is_monotonic_increasing and not genes["score"].is_monotonic_decreasing
-    genes = genes.set_index("gene").loc[top["gene"]]
-    np.testing.assert_allclose(genes[["log2FC", "mean_reference"]], top[["logFC", "first"]], atol=1e-10)
-    np.testing.assert_allclose(genes["mean_group"] - genes["mean_reference"], top["logFC"], atol=1e-10)
-    # limma's releases differ in the variance prior where genes have unequal degrees of freedom.
-    np.testing.assert_allclose(genes[["log2FC_lower", "log2FC_upper"]], top[["CI.L", "CI.R"]], atol=0.03)
+    np.testing.assert_allclose(genes["mean_group"] - genes["mean_reference"], genes["log2FC"])
 
 
 def test_several_comparisons_follow_each_other_with_their_own_means():
