@@ -13,9 +13,9 @@ from scipy import special
 from debridge.answer.lists import Answer
 from debridge.answer.names import symbols
 from debridge.answer.sides import TWO_SIDED, Sides, design_of, group_means, sides_of
-from debridge.errors import InputError
+from debridge.errors import InputError, quoted, warn
 from debridge.matrix.access import Matrix
-from debridge.matrix.marks import log_base
+from debridge.matrix.scale import to_log2
 from debridge.stats.arrays import FloatArray
 
 COLUMNS = (
@@ -50,10 +50,11 @@ def gene_table(adata: AnnData, answers: list[Answer]) -> pd.DataFrame:
 
 def numbers(adata: AnnData, answers: list[Answer]) -> Iterator[dict[str, np.ndarray]]:
     """The columns that each comparison has, in the order of ``var``."""
-    factors = {key: log2_factor(adata, key) for key in dict.fromkeys(answer.lead.key for answer in answers)}
+    keys = dict.fromkeys(answer.lead.key for answer in answers if answer.lead.has("effect"))
+    factors = {key: log2_factor(adata, key) for key in keys}
     means = _means(adata, answers)
     for number, answer in enumerate(answers):
-        lead, factor = answer.lead, factors[answer.lead.key]
+        lead, factor = answer.lead, factors.get(answer.lead.key, np.nan)
         columns = {name: lead.part.fields[name] for name in _CARRIED if lead.has(name)}
         columns |= {"selected": lead.part.fields["selected"], "methods_agreeing": answer.votes}
         if answer.shrunk is not None:
@@ -70,7 +71,16 @@ def numbers(adata: AnnData, answers: list[Answer]) -> Iterator[dict[str, np.ndar
 def log2_factor(adata: AnnData, key: str) -> float:
     """What turns the effects of `key` into log2 fold changes. NaN if they are differences on another scale."""
     params = design_of(adata, key)
-    return 1.0 if params.get("voom") else float(np.log2(log_base(adata, params.get("layer"))))
+    if params.get("voom") or params.get("weights") == "voom":
+        return 1.0
+    try:
+        unit = to_log2(adata, params.get("layer"))
+    except InputError:
+        warn(f"The values of {quoted(key)} are gone, so its effects are not known to be log2 fold changes.")
+        return np.nan
+    if unit.doubt:
+        warn(unit.doubt)
+    return unit.factor
 
 
 def _means(adata: AnnData, answers: list[Answer]) -> dict[int, FloatArray]:

@@ -83,3 +83,13 @@ def test_symbols_come_from_a_column_that_says_so():
     assert answer.symbols(adata) is None
     adata.var["Gene Symbol"] = pd.Categorical(["A", None, "C", "C"])
     assert answer.symbols(adata).tolist() == ["A", "", "C", "C"]
+
+
+def test_a_difference_of_unlogged_values_is_not_called_a_log2_fold_change():
+    adata = make_adata()
+    adata.X = 2**adata.X
+    db.tl.moderated_t(adata, "group")
+    with pytest.warns(db.DebridgeWarning, match="not known to be log2 fold changes"):
+        genes = table(adata)
+    assert genes["log2FC"].isna().all()
+    np.testing.assert_allclose(genes["effect"], genes["mean_group"] - genes["mean_reference"])
