@@ -11,6 +11,7 @@ from anndata import AnnData
 from debridge.design.question import Shared
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.screening.procedure import N_RESAMPLES, Settings, screen
+from debridge.stats.screening.step_down import NORMAL_EFFICIENCY
 from debridge.tl.support.call import Call
 from debridge.tl.support.door import door
 from debridge.tl.support.evidence import Null, apply_rule
@@ -71,7 +72,8 @@ def ebs(
         z: FloatArray, resamples: Iterator[FloatArray] | None
     ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         ebe, adjusted = screen(z, resamples, settings, random)
-        error = 2 * np.sqrt(alpha * (1 - alpha) / settings.n_resamples)
+        worth = NORMAL_EFFICIENCY if resamples is None and (max_null or z.size) >= z.size else 1
+        error = 2 * np.sqrt(alpha * (1 - alpha) / (worth * settings.n_resamples))
         fitted = {"selected_range": [np.count_nonzero(adjusted <= alpha + side * error) for side in (-1, 1)]}
         return {"selected": adjusted <= alpha, "z": z, "ebe": ebe, "adj_pvalue": adjusted}, fitted
 

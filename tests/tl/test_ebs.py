@@ -206,10 +206,10 @@ def test_bum_warns_when_its_curve_promises_genes_that_are_not_there():
         db.tl.comparator(adata, method="bum", pvalues="p")
 
 
-def test_the_stored_range_covers_the_lists_of_most_other_seeds(alon):
-    counts = [db.tl.ebs(alon, "tissue", rng=seed, copy=True).var["ebs_selected"].sum() for seed in range(20)]
-    covered = 0
-    for seed in range(20):
-        low, high = db.get.fitted(db.tl.ebs(alon, "tissue", rng=seed, copy=True), "ebs")["selected_range"]
-        covered += low <= np.median(counts) <= high
+def test_the_list_hardly_moves_with_the_seed_and_stays_in_the_stored_range(alon):
+    runs = [db.tl.ebs(alon, "tissue", rng=seed, copy=True) for seed in range(20)]
+    counts = [run.var["ebs_selected"].sum() for run in runs]
+    assert min(counts) < max(counts) <= 1.07 * min(counts)
+    ranges = [db.get.fitted(run, "ebs")["selected_range"] for run in runs]
+    covered = sum(low <= np.median(counts) <= high for low, high in ranges)
     assert covered >= 16

@@ -124,7 +124,7 @@ def screen(
         # Tied p-values have no order, so none of them leaves another's density.
         observed = observed[np.searchsorted(ranked, ranked)]
     if resamples is None and not dropped:
-        reached = count_reached_under_normal(observed, bandwidth, total, rng)
+        reached = count_reached_under_normal(observed, bandwidth, total, settings.alpha, rng)
     else:
         rows = (
             _normal_resamples(z.size, total, rng) if resamples is None else (row[order] for row in resamples)

@@ -17,11 +17,17 @@ from debridge.stats.screening.estimates import REACH, smooth
 _TIE = 1e-7
 """A permutation that restores the observed labels must tie with them, though it is computed another way."""
 
+NORMAL_EFFICIENCY = 16
+"""How many plain resamples one of `count_reached_under_normal` is worth at the end of the list, at least."""
+_DRAWS_PER_RESAMPLE = 2
+_DECIDING_SHARE, _DECIDING_REACH = 0.7, 4
+"""This share of the resamples has a smallest z whose own adjusted p-value is below this many times alpha."""
+_GOLDEN = (np.sqrt(5) - 1) / 2
 _Z_LIMIT = 6.5
-_BATCH_VALUES = 2**18
+_BATCH_VALUES = 2**16
 
 
-def adjusted_pvalues(reached: IntArray, n_resamples: int, alpha: float) -> FloatArray:
+def adjusted_pvalues(reached: IntArray | FloatArray, n_resamples: int, alpha: float) -> FloatArray:
     """Step 5. The data count as one more resample, so no p-value is 0 and the level holds for any number."""
     if alpha * (n_resamples + 1) < 1:
         warn(
@@ -46,45 +52,77 @@ def count_reached(observed: FloatArray, resamples: Iterable[FloatArray]) -> tupl
 
 
 def count_reached_under_normal(
-    observed: FloatArray, bandwidth: float, n_resamples: int, rng: np.random.Generator
-) -> IntArray:
+    observed: FloatArray, bandwidth: float, n_resamples: int, alpha: float, rng: np.random.Generator
+) -> FloatArray:
     """`count_reached` for the estimates of independent N(0, 1) values, without drawing one for each gene.
 
     A resample is drawn as counts on a fine grid. Its running minimum from the last gene takes only about
     log M values, and since the genes are exchangeable, these and their places can be drawn directly.
+
+    Whether a resample reaches the end of the list hangs mostly on its smallest z and on the place of its best
+    gene. Those two are spread evenly, the first densely where p is near `alpha`, and weights undo that.
     """
     genes = observed.size
     # The running maximum of step 5 comes out the same, and a sorted bar can be searched.
     bar = np.maximum.accumulate(observed)
-    step = min(bandwidth, 0.8) / 32
+    step = min(bandwidth, 0.8) / 16
     grid = np.arange(-_Z_LIMIT, _Z_LIMIT, step)
-    probabilities = np.diff(special.ndtr(grid[:-1] + step / 2), prepend=0, append=1)
+    above = special.ndtr(-np.r_[-np.inf, grid[:-1] + step / 2, np.inf])
+    chances, weights, places = _spread_evenly(_DRAWS_PER_RESAMPLE * n_resamples, alpha, rng)
+    above_smallest = np.exp(np.log1p(-chances) / genes)
     batch = max(1, int(_BATCH_VALUES / (grid.size + REACH * bandwidth / step)))
-    changes = np.zeros(genes + 1, np.intp)
-    for done in range(0, n_resamples, batch):
-        counts = rng.multinomial(genes, probabilities, min(batch, n_resamples - done))
+    changes = np.zeros(genes + 1)
+    for done in range(0, weights.size, batch):
+        some = slice(done, done + batch)
+        counts = _normal_counts(genes, above, above_smallest[some], rng)
         density, slope = smooth(counts, step / bandwidth)
         # Shifting each resample within its bins leaves no trace of the grid in the p-values.
         z = grid + step * rng.uniform(-0.5, 0.5, (len(counts), 1))
         values = z + np.divide(slope, bandwidth * density, out=np.full(z.shape, np.inf), where=counts > 0)
         order = np.argsort(values, axis=1)
         ranks = np.cumsum(np.take_along_axis(counts, order, axis=1))
-        resample, rank, start, stop = _running_minima(genes, len(counts), rng)
+        resample, rank, start, stop = _running_minima(genes, places[some], rng)
         minimum = values[resample, order.ravel()[np.searchsorted(ranks, resample * genes + rank)]]
-        np.add.at(changes, np.clip(np.searchsorted(bar, minimum), start, stop), 1)
-        np.add.at(changes, stop, -1)
-    return np.cumsum(changes[:-1])
+        np.add.at(changes, np.clip(np.searchsorted(bar, minimum), start, stop), weights[some][resample])
+        np.add.at(changes, stop, -weights[some][resample])
+    # So precise a share needs no allowance for the data as one more resample, which step 5 would add.
+    return np.maximum(np.cumsum(changes[:-1]) / weights.sum() * (n_resamples + 1) - 1, 0)
 
 
-def _running_minima(genes: int, resamples: int, rng: np.random.Generator) -> IntArray:
-    """The steps of min(x[i:]) for random orders x of 1 to `genes`, as rows: resample, minimum, start, stop."""
-    resample, (rank, start) = np.arange(resamples), np.zeros((2, resamples), np.intp)
+def _spread_evenly(
+    count: int, alpha: float, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A shifted lattice: the chance of a smaller minimum than each resample's, its weight, and a place in [0, 1)."""
+    even = (np.arange(count) + rng.random()) / count
+    knots = np.array([0, _DECIDING_SHARE, 1]), np.array([0, min(_DECIDING_REACH * alpha, _DECIDING_SHARE), 1])
+    weights = (np.diff(knots[1]) / np.diff(knots[0]))[(even >= _DECIDING_SHARE).astype(np.intp)]
+    places = (np.arange(count) * _GOLDEN + rng.random()) % 1
+    # Whole weights add up without rounding, which keeps tied genes tied.
+    return np.interp(even, *knots), np.ceil(weights * 2**24), places
+
+
+def _normal_counts(
+    genes: int, above: FloatArray, above_smallest: FloatArray, rng: np.random.Generator
+) -> IntArray:
+    """Resamples x bins, given each resample's smallest value. It and the bins' edges come as upper tail areas."""
+    edges = np.minimum(above / above_smallest[:, None], 1)
+    counts = rng.multinomial(genes - 1, -np.diff(edges))
+    counts[np.arange(len(counts)), (edges[:, 1:] == 1).sum(axis=1)] += 1
+    return counts
+
+
+def _running_minima(genes: int, places: FloatArray, rng: np.random.Generator) -> IntArray:
+    """The steps of min(x[i:]) for random orders x of 1 to `genes`, as rows: resample, minimum, start, stop.
+
+    `places` say how far along each order its 1 stands.
+    """
+    resample, (rank, start) = np.arange(places.size), np.zeros((2, places.size), np.intp)
     steps = []
     while resample.size:
         # The genes left hold a random subset of the ranks left; the gap to its least is beta-binomial.
         left = genes - start
         rank = rank + 1 + rng.binomial(genes - rank - left, rng.beta(1, left))
-        stop = start + 1 + rng.integers(left)
+        stop = start + 1 + (rng.integers(left) if steps else (places * genes).astype(np.intp))
         steps.append(np.stack([resample, rank, start, stop]))
         more = stop < genes
         resample, rank, start = resample[more], rank[more], stop[more]
