@@ -28,7 +28,7 @@ def run(study: Study) -> None:
 def fits(study: Study, name: str, **options: Any) -> list[AnnData]:
     data = [db.bm.simulate(name, rng=seed) for seed in range(study.replicates)]
     for seed, adata in enumerate(data):
-        db.tl.stat_mixture(adata, null_prior=VAGUE, rng=seed, **options)
+        db.tl.stat_mixture(adata, null_prior=VAGUE, rule="posterior", rng=seed, **options)
     return data
 
 
@@ -97,7 +97,13 @@ def alon(study: Study) -> None:
         ):
             key = f"{statistic} {prior[0] if prior else 'default'}"
             db.tl.stat_mixture(
-                adata, "tissue", statistic=statistic, null_prior=prior, alpha=0.03, key_added=key
+                adata,
+                "tissue",
+                statistic=statistic,
+                null_prior=prior,
+                rule="posterior" if prior else "both",
+                alpha=0.03,
+                key_added=key,
             )
             fit = db.get.fitted(adata, key)
             ours = (fit["null_scale"], fit["alt_scale"], adata.var[f"{key}_selected"].sum())

@@ -40,6 +40,7 @@ def stat_mixture(
     n_sweeps: int | None = None,
     burn_in: int | None = None,
     alpha: float = 0.05,
+    rule: Literal["both", "posterior"] = "both",
     rng: Seed = 0,
     **_: Unpack[Shared],
 ) -> AnnData | None:
@@ -58,13 +59,17 @@ def stat_mixture(
         a number or the name of another ``var`` column.
     null_prior
         Shape and scale of the gamma prior on the null's scale. By default (10, 0.1), and where that leaves the
-        model unidentified, (1000, 0.001) with pi at most 0.5. A prior that is given is used as it is.
+        model unidentified, (1000, 0.001) with pi at most 0.5 or, if hardly a gene stands out, (10, 0.1) with pi
+        at most 0.01. A prior that is given is used as it is.
     engine
         "quadrature" integrates the posterior; "gibbs" samples it.
     n_sweeps, burn_in
         For "gibbs": all sweeps (2,000 by default), and how many of them to discard (a quarter).
     alpha
-        The Bayesian false discovery rate of `selected`.
+        The false discovery rate of `selected`.
+    rule
+        "posterior" is the paper's list, `bayes_fdr` <= `alpha`, which holds too many false genes where all effects
+        are large. "both" also asks for Benjamini and Hochberg's rule on the tail of the null.
     rng
         Seeds the sampler, and the posterior draw of the model check.
 
@@ -74,7 +79,7 @@ def stat_mixture(
     `bayes_fdr`, `df1` and, for F, `df2`. ``uns`` gets `null_scale`, `alt_scale`, `pi`, `identified`, `misfit` and the
     other attributes of `debridge.stats.MixtureResult`.
     """
-    settings, random = read_settings(alpha, null_prior, engine, n_sweeps, burn_in), generator(rng)
+    settings, random = read_settings(alpha, rule, null_prior, engine, n_sweeps, burn_in), generator(rng)
     words = f"Bayesian false discovery rate {100 * alpha:g}%"
     if df is not None or not (isinstance(statistic, str) and statistic in _COMPUTED):
         return call.finish(_from_column(call, settings, random), "fdr", words)

@@ -62,6 +62,7 @@ def brute_force(values, df, prior, max_pi=1.0):
     ],
     ids=["chi2", "chi2 on 4", "F", "df per gene", "unidentified", "fallback"],
 )
+@pytest.mark.long
 def test_both_engines_equal_brute_force(df, prior, truth):
     values = draw(120, df=df, **truth)
     means, prob, interval = brute_force(values, df, prior or (1000, 0.001), 1 if prior else 0.5)
@@ -144,11 +145,31 @@ def test_the_distance_is_kolmogorovs():
 @given(seed=st.integers(0, 1000), alpha=st.floats(0.01, 0.4))
 def test_selected_is_the_longest_list_within_alpha(seed, alpha):
     values = draw(300, seed=seed)
-    fit = db.stats.stat_mixture(values, 1, alpha=alpha)
+    fit = db.stats.stat_mixture(values, 1, alpha=alpha, rule="posterior")
     order = np.argsort(-values)
     assert (np.diff(fit.prob[order]) <= 1e-12).all()
     length = max((k for k in range(1, 301) if np.mean(1 - fit.prob[order[:k]]) <= alpha), default=0)
     assert set(np.flatnonzero(fit.selected)) == set(order[:length])
+
+
+def test_the_default_list_keeps_its_rate_when_all_effects_are_large():
+    rng, differs = np.random.default_rng(0), np.arange(20_000) < 2000
+    values = np.square(rng.normal(differs * rng.uniform(6, 10, differs.size)))
+    with pytest.warns(DebridgeWarning, match="poorly"):
+        paper, fit = (db.stats.stat_mixture(values, 1, rule=rule) for rule in ("posterior", "both"))
+    np.testing.assert_array_equal(fit.prob, paper.prob)
+    assert np.mean(~differs[fit.selected]) < 0.06 < 0.08 < np.mean(~differs[paper.selected])
+    assert fit.selected[differs].all()
+
+
+@pytest.mark.parametrize("prior", [None, (10, 0.1)])
+def test_a_wide_null_is_not_taken_for_many_differing_genes(prior):
+    values = 1.6 * stats.chi2.ppf((np.arange(3000) + 0.5) / 3000 * 0.999, 1)
+    with pytest.warns(DebridgeWarning, match="not identified.*hardly a gene") as caught:
+        fit = db.stats.stat_mixture(values, 1, null_prior=prior)
+    assert not any("many genes" in str(warning.message) for warning in caught)
+    assert not fit.selected.any()
+    assert fit.prob.max() < (0.1 if prior is None else 0.5)
 
 
 def test_tied_genes_enter_the_list_together():

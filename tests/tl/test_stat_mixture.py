@@ -148,6 +148,7 @@ def test_the_default_on_alon_falls_back_to_a_list_like_bhs(alon):
     "source",
     ["alon", pytest.param("ALL", marks=pytest.mark.r), pytest.param("bladderbatch", marks=pytest.mark.r)],
 )
+@pytest.mark.long
 def test_real_noise(source, alon):
     if source == "alon":
         whole, column, levels = alon, "tissue", ["tumor", "normal"]

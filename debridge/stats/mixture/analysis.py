@@ -17,14 +17,18 @@ from debridge.stats.mixture.check import ClassCheck, check_model
 from debridge.stats.mixture.inputs import Settings, read_settings, read_statistics, split_df
 from debridge.stats.mixture.model import Prior, Statistics
 from debridge.stats.mixture.quadrature import Grid, integrate
+from debridge.stats.multiple import benjamini_hochberg
 
 PARAMETERS = ("null_scale", "alt_scale", "pi")
 
 _PAPER_PRIOR = Prior(10, 0.1)
 _FALLBACK_PRIOR = Prior(1000, 0.001, max_pi=0.5)
+_SPARSE_PRIOR = Prior(10, 0.1, max_pi=0.01)
 _PLAUSIBLE_NULL = (0.27, 2.37)
 """The central 99.9% of the paper's prior for the null scale, whose mean is 1."""
 _LEAST_SEPARATION = 1.5
+_USUAL_FDR = 0.05
+_NEARLY_THEORETICAL = 0.85
 _POOR_FIT = 0.1
 _STRANDED = 1e-4
 """The chance that any gene of the null reaches a statistic, below which that statistic is not of the null."""
@@ -67,6 +71,7 @@ def stat_mixture(
     df: Any,
     *,
     alpha: float = 0.05,
+    rule: Literal["both", "posterior"] = "both",
     null_prior: tuple[float, float] | None = None,
     engine: Literal["quadrature", "gibbs"] = "quadrature",
     n_sweeps: int | None = None,
@@ -85,7 +90,7 @@ def stat_mixture(
 
     The other arguments are those of `debridge.tl.stat_mixture`.
     """
-    settings = read_settings(alpha, null_prior, engine, n_sweeps, burn_in)
+    settings = read_settings(alpha, rule, null_prior, engine, n_sweeps, burn_in)
     dfs = split_df(df, np.size(statistics))
     return fit_mixture(*read_statistics(statistics, dfs), len(dfs) == 1, settings, generator(rng))
 
@@ -118,10 +123,17 @@ def fit_mixture(
     prob[present], fdr[present] = special.expit(posterior.log_odds), bayes_fdr(posterior.log_odds)
     levels = np.quantile(np.sort(posterior.draws), [0.025, 0.975, *_QUANTILES], axis=1).T
     null_scale, alt_scale, pi = posterior.means.tolist()
+    selected = fdr <= settings.alpha
+    if settings.rule == "both":
+        # The fallback means the theoretical null; only its bound on pi has pushed the scale above that.
+        scale = (
+            1 if prior is _FALLBACK_PRIOR else _safe_null_scale(statistics[~selected[present]], null_scale)
+        )
+        selected[present] &= _beyond_the_null(statistics, scale, settings.alpha)
     return MixtureResult(
         prob=prob,
         bayes_fdr=fdr,
-        selected=fdr <= settings.alpha,
+        selected=selected,
         null_scale=null_scale,
         alt_scale=alt_scale,
         pi=pi,
@@ -145,10 +157,22 @@ def _choose_prior(statistics: Statistics, given: Prior | None) -> tuple[Prior, G
     symptom = _symptom(grid, prior)
     if symptom is None:
         return prior, grid, True
-    problem = f"The mixture is not identified, as happens when many genes differ: {symptom}."
+    # Correlated genes can widen every null statistic at once, but seldom so far that many pass for discoveries.
+    few = _beyond_the_null(statistics, 1, _USUAL_FDR).mean() < _SPARSE_PRIOR.max_pi
+    cause = (
+        "hardly a gene stands out"
+        if few
+        else "many genes differ, or shared noise happens to follow the groups"
+    )
+    problem = f"The mixture is not identified, as happens when {cause}: {symptom}."
     if given is not None:
         warn(f"{problem} The list then depends heavily on null_prior; leave that out for a safer default.")
         return prior, grid, False
+    if few:
+        warn(
+            f"{problem} It was fitted again with at most {_SPARSE_PRIOR.max_pi:.0%} of the genes in the alternative."
+        )
+        return _SPARSE_PRIOR, integrate(statistics, _SPARSE_PRIOR), False
     grid = integrate(statistics, _FALLBACK_PRIOR)
     warn(
         f"{problem} It was fitted again with the null pulled towards the theoretical one (its scale is now "
@@ -157,11 +181,28 @@ def _choose_prior(statistics: Statistics, given: Prior | None) -> tuple[Prior, G
     return _FALLBACK_PRIOR, grid, False
 
 
+def _safe_null_scale(unlisted: Statistics, fitted: float) -> float:
+    """The fitted scale, but none below the theoretical one where the unlisted genes' median speaks for that.
+
+    If effects are large, the alternative takes over the null's shoulder, and the fitted null comes out too narrow.
+    """
+    if fitted >= 1 or not unlisted.f.size:
+        return fitted
+    df = np.median(unlisted.df1), min(np.median(unlisted.df2), 1e6)
+    by_median = float(np.median(unlisted.f) / special.fdtri(*df, 0.5))
+    return max(fitted, min(by_median, 1)) if by_median > _NEARLY_THEORETICAL else fitted
+
+
+def _beyond_the_null(statistics: Statistics, scale: float, alpha: float) -> BoolArray:
+    """Benjamini and Hochberg's list under a null of this scale. Unlike the posterior, it needs no alternative."""
+    return benjamini_hochberg(statistics.tail(scale)) <= alpha
+
+
 def _symptom(grid: Grid, prior: Prior) -> str | None:
     """How the posterior shows that null and differing genes have been confused, if it does."""
     null, alt, pi = grid.draws
     if np.mean(pi > 0.5) > 0.1:
-        return f"the share of differing genes could be as high as {np.quantile(pi, 0.975):.0%}"
+        return f"the alternative could hold as much as {np.quantile(pi, 0.975):.0%} of the statistics"
     if not _PLAUSIBLE_NULL[0] < grid.means[0] / (prior.shape * prior.scale) < _PLAUSIBLE_NULL[1]:
         return f"the null comes out at {grid.means[0]:.3g} times the theoretical one"
     if np.median(alt / null) < _LEAST_SEPARATION:

@@ -20,14 +20,18 @@ _DF_FORM = "df must be a number for chi-squared statistics, or a pair (numerator
 @dataclass(frozen=True)
 class Settings:
     alpha: float
+    rule: str
     prior: Prior | None
     """None for the default."""
     sweeps: tuple[int, int] | None
     """All sweeps and the burn-in among them; None for quadrature."""
 
 
-def read_settings(alpha: Any, null_prior: Any, engine: Any, n_sweeps: Any, burn_in: Any) -> Settings:
+def read_settings(
+    alpha: Any, rule: Any, null_prior: Any, engine: Any, n_sweeps: Any, burn_in: Any
+) -> Settings:
     alpha, prior = check_number("alpha", alpha, 0, 1), _read_prior(null_prior)
+    check_choice("rule", rule, ("both", "posterior"))
     check_choice("engine", engine, ("quadrature", "gibbs"))
     if engine == "quadrature":
         for name, value in (("n_sweeps", n_sweeps), ("burn_in", burn_in)):
@@ -35,14 +39,14 @@ def read_settings(alpha: Any, null_prior: Any, engine: Any, n_sweeps: Any, burn_
                 raise InputError(
                     f"{name} has no meaning with engine='quadrature'. Give engine='gibbs' with it."
                 )
-        return Settings(alpha, prior, None)
+        return Settings(alpha, rule, prior, None)
     total = _DEFAULT_SWEEPS if n_sweeps is None else check_count("n_sweeps", n_sweeps, 2 * LEAST_DRAWS)
     discarded = total // 4 if burn_in is None else check_count("burn_in", burn_in, least=0)
     if total - discarded < LEAST_DRAWS:
         raise InputError(
             f"n_sweeps={total} includes burn_in={discarded}, and must leave at least {LEAST_DRAWS} sweeps after it."
         )
-    return Settings(alpha, prior, (total, discarded))
+    return Settings(alpha, rule, prior, (total, discarded))
 
 
 def _read_prior(pair: Any) -> Prior | None:

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from debridge.stats.arrays import FloatArray, IntArray
+from debridge.stats.tails import t_pvalue
 
 ALT_SHAPE, ALT_RATE = 3.0, 5.0
 PI_BETA = 5.58
@@ -70,6 +71,8 @@ class Statistics:
         """Pr(F > f / scale)."""
         if (self.df2 == INFINITE_DF).all():
             return special.chdtrc(self.df1, self.df1 * self.f / scale)
+        if (self.df1 == 1).all():
+            return t_pvalue(np.sqrt(self.f / scale), self.df2)
         return special.fdtrc(self.df1, self.df2, self.f / scale)
 
     @cached_property
