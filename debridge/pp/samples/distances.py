@@ -7,24 +7,36 @@ import numpy as np
 from debridge.pp.samples.residuals import Block
 from debridge.stats.arrays import FloatArray, IntArray
 
+OUTLYING = 4.0
 _ROWS_AT_ONCE = 256
 
 
-def residual_variances(block: Block, codes: IntArray) -> FloatArray:
-    """Each sample's, in units of each gene's robust one, over the median sample's."""
-    judged, result = block.judged, np.full(codes.size, np.nan)
+def residual_variances(block: Block, model: FloatArray) -> FloatArray:
+    """Each sample's, in units of each gene's robust one, over the median sample's.
+
+    An outlier pulls its group's mean towards itself, so the fit is repeated with less weight on such samples.
+    """
+    judged, result = block.judged, np.full(len(model), np.nan)
     if judged.sum() < 4:
         return result
-    squares = np.square(block.residuals[judged]) / (1 - block.leverage[judged, None])
-    seen = block.seen[judged]
+    weights, seen = np.ones(len(model)), block.seen[judged]
     # Gaps have residuals of 0, and sort first.
     middle = len(seen) - 1 - seen.sum(axis=0) // 2
-    typical = np.take_along_axis(np.sort(squares, axis=0), middle[None], axis=0)[0]
-    # The median of a few squares can be next to nothing.
-    typical += np.median(typical) * max(0.1, 4 / len(seen))
-    if typical.all():
-        variances = (squares / typical).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+    for _ in range(2):
+        solver = np.linalg.solve((model.T * weights) @ model, model.T * weights)
+        shrinkage = 1 - 2 * (model * solver.T).sum(axis=1) + (model @ (solver @ solver.T) * model).sum(axis=1)
+        residuals = (block.residuals - model @ (solver @ block.residuals))[judged] * seen
+        squares = np.square(residuals) / shrinkage[judged, None]
+        typical = np.take_along_axis(np.sort(squares, axis=0), middle[None], axis=0)[0]
+        # The median of a few squares can be next to nothing.
+        typical += np.median(typical) * 4 / len(seen)
+        if not typical.all():
+            break
+        variances = squares @ (1 / typical) / np.maximum(seen.sum(axis=1), 1)
         result[judged] = variances / max(np.median(variances), 1e-12)
+        if result[judged].max() <= OUTLYING:
+            break
+        weights[judged] = 1 / np.maximum(result[judged] / OUTLYING, 1) ** 2
     return result
 
 

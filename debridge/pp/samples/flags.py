@@ -17,7 +17,7 @@ from debridge.pp.samples import distances, labels
 from debridge.pp.samples.residuals import Block, affordable, usable_genes
 from debridge.stats.arrays import FloatArray
 
-LIMITS = {"qc_variance": 4.0, "qc_position": 0.25, "qc_depth": 0.2, "qc_distance": 0.35}
+LIMITS = {"qc_variance": distances.OUTLYING, "qc_position": 0.4, "qc_depth": 0.2, "qc_distance": 0.35}
 _FEWEST_MEASURED = 0.75
 _FEWEST_GENES = 20
 
@@ -51,7 +51,7 @@ Flags = Iterator[tuple[int, str, str]]
 
 
 def _outliers(figures: dict[str, Any], block: Block, design: Design) -> Flags:
-    figures["qc_variance"] = variance = distances.residual_variances(block, design.codes)
+    figures["qc_variance"] = variance = distances.residual_variances(block, design.matrix)
     for sample in np.flatnonzero(variance > LIMITS["qc_variance"]).tolist():
         yield sample, "outlier", f"its residual variance is {variance[sample]:,.1f} times the median sample's"
 

@@ -13,11 +13,12 @@ from debridge.design.model import Design
 from debridge.matrix.access import Matrix
 from debridge.matrix.moments import Moments, pool
 from debridge.pp.samples.residuals import Block, affordable
-from debridge.stats.arrays import FloatArray, IntArray
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
-_BEST_GENES, _PRIOR_DF = 200, 4
-_APART = 0.75
-"""Left out, the typical sample of each group must lie this far along the way to its own. Noise gives a half."""
+_BEST_GENES = 200
+_PRIOR_DF, _WARY_PRIOR_DF = 4, 100
+"""A wrong label swells the variance of the very genes that differ, so the first round hardly trusts variances."""
+_APART, _SEPARATION = 0.6, 1.0
 _RIVALS = 5
 _Y_GENES = ("RPS4Y1", "DDX3Y", "EIF1AY", "KDM5D", "UTY", "USP9Y", "EIF2S3Y")
 _SEXES = {"f": -1, "female": -1, "woman": -1, "m": 1, "male": 1, "man": 1}
@@ -34,53 +35,84 @@ def positions(matrix: Matrix, design: Design, moments: Moments, genes: IntArray)
     found = Positions(np.full(design.rows.size, np.nan), np.zeros(design.rows.size, np.intp))
     if np.count_nonzero(design.sizes > 2) < 2:
         return found
-    within_ss = moments.ss.sum(axis=0)[genes]
-    prior = _PRIOR_DF * np.median(within_ss) / design.residual_df
-    total_ss = pool(moments.n, moments.mean, moments.ss).ss[genes]
-    promising = np.argsort((within_ss - total_ss) / (within_ss + prior))[: affordable(design.rows.size)]
+    total_ss, within_ss = pool(moments.n, moments.mean, moments.ss).ss[genes], moments.ss.sum(axis=0)[genes]
+    promising = np.argsort((within_ss - total_ss) / (within_ss + np.median(within_ss)))[
+        : affordable(design.rows.size)
+    ]
     block = Block.read(matrix, design, moments, np.sort(genes[promising]))
-    rss = np.square(block.residuals).sum(axis=0)
-    rss += _PRIOR_DF * np.median(rss) / design.residual_df + 1e-12
     members = [np.flatnonzero((design.codes == code) & block.judged) for code in range(len(design.levels))]
-    for pair in _pairs(block, rss, design, members):
-        sides = [
-            (own, other, _place(block, rss, design, members[own], other)) for own, other in (pair, pair[::-1])
-        ]
-        if all(np.median(places) > _APART for _, _, places in sides):
-            for own, other, places in sides:
-                nearer = ~(found.position[members[own]] <= places)
-                found.position[members[own][nearer]], found.rival[members[own][nearer]] = (
-                    places[nearer],
-                    other,
-                )
+    for pair in _pairs(block, members):
+        rows, side = (
+            np.concatenate([members[code] for code in pair]),
+            np.repeat([0, 1], [members[code].size for code in pair]),
+        )
+        place = _place_if_apart(block, rows, side, block.means[list(pair)])
+        if place is not None:
+            nearer = ~(found.position[rows] <= place)
+            found.position[rows[nearer]], found.rival[rows[nearer]] = (
+                place[nearer],
+                np.array(pair)[1 - side[nearer]],
+            )
     return found
 
 
-def _pairs(block: Block, rss: FloatArray, design: Design, members: list[IntArray]) -> set[tuple[int, int]]:
+def _place_if_apart(block: Block, rows: IntArray, side: IntArray, means: FloatArray) -> FloatArray | None:
+    """A first round finds suspects, up to a quarter of each group. Without them, the groups must be clearly apart."""
+    # What the model's other terms explain is gone from these.
+    values, seen, trusted = means[side] + block.residuals[rows], block.seen[rows], np.ones(rows.size, bool)
+    # A residual is smaller than the sample's true deviation, by more than the mean of its group accounts for.
+    sizes = np.bincount(side)[side]
+    swell = np.maximum((1 - 1 / sizes) / (1 - block.leverage[rows]), 1)
+    first = _place(values, seen, side, trusted, swell, _WARY_PRIOR_DF)
+    for own in (np.flatnonzero(side == 0), np.flatnonzero(side == 1)):
+        suspects = own[np.argsort(first[own])[: max(1, own.size // 4)]]
+        trusted[suspects[first[suspects] < 0.5]] = False
+    place = _place(values, seen, side, trusted, swell, _PRIOR_DF)
+    # Noise alone puts every sample half way. Groups of three fall apart by chance too easily.
+    others, separation = place[trusted], _SEPARATION * (1 if sizes.min() > 3 else 3)
+    apart = np.median(others) > _APART and others.mean() - 0.5 > separation * others.std(ddof=1)
+    return place if apart else None
+
+
+def _place(
+    values: FloatArray,
+    seen: BoolArray,
+    side: IntArray,
+    trusted: BoolArray,
+    swell: FloatArray,
+    prior_df: float,
+) -> FloatArray:
+    """Each sample's position by the trusted ones other than itself."""
+    membership = (side == np.arange(2)[:, None]) & trusted
+    sizes = membership.sum(axis=1)
+    means = membership @ values / sizes[:, None]
+    residuals = values - means[side]
+    rss = trusted @ np.square(residuals)
+    rss += prior_df * np.median(rss) / (sizes.sum() - 2) + 1e-12
+    # How far a sample's own mean moves when it leaves.
+    pull = residuals * (trusted / (sizes[side] - 1))[:, None]
+    deviation, difference = residuals + pull, (means - means[::-1])[side] - pull
+    weight = difference * seen / (rss - residuals * deviation * trusted[:, None])
+    strength = weight * difference
+    # Among few genes, 200 would be mostly noise.
+    count = min(_BEST_GENES, rss.size // 5)
+    weight *= strength >= np.partition(strength, -count, axis=1)[:, -count, None]
+    return 1 + swell * np.einsum("ig,ig->i", weight, deviation) / (
+        np.einsum("ig,ig->i", weight, difference) + 1e-300
+    )
+
+
+def _pairs(block: Block, members: list[IntArray]) -> set[tuple[int, int]]:
     """Each group with those to which one of its samples comes closest, compared with its own."""
     large, pairs = np.flatnonzero([rows.size > 2 for rows in members]), set()
-    scaled = block.means[large] / rss
+    rss = np.square(block.residuals).sum(axis=0)
+    scaled = block.means[large] / (rss + np.median(rss) + 1e-12)
     closeness = 2 * block.values @ scaled.T - (scaled * block.means[large]).sum(axis=1)
     for at, own in enumerate(large):
         lead = (closeness[members[own]] - closeness[members[own], at, None]).max(axis=0)
         rivals = [other for other in large[np.argsort(-lead)] if other != own][:_RIVALS]
         pairs |= {(min(own, other), max(own, other)) for other in rivals}
     return pairs
-
-
-def _place(block: Block, rss: FloatArray, design: Design, rows: IntArray, other: int) -> FloatArray:
-    own = design.codes[rows[0]]
-    residuals = block.residuals[rows]
-    left_out = residuals / (1 - block.leverage[rows, None])
-    difference = block.means[own] - block.means[other] - left_out / design.sizes[own]
-    weight = difference * block.seen[rows] / np.maximum(rss - residuals * left_out, 1e-12)
-    strength = weight * difference
-    # Among few genes, 200 would be mostly noise.
-    count = min(_BEST_GENES, max(1, rss.size // 5))
-    best = strength >= np.partition(strength, -count, axis=1)[:, -count, None]
-    return 1 + (weight * left_out).sum(axis=1, where=best) / np.maximum(
-        strength.sum(axis=1, where=best), 1e-300
-    )
 
 
 def against_their_sex(adata: AnnData, matrix: Matrix, rows: IntArray) -> dict[int, Any]:
