@@ -101,9 +101,10 @@ def _import_anndata() -> None:
 @_with_flags
 def run(
     matrix: Annotated[
-        Path,
+        list[Path],
         typer.Argument(
-            help="CSV, TSV, xlsx, featureCounts, GCT, GEO, h5ad, zarr or R file.", metavar="MATRIX"
+            help="A table, workbook, GEO, h5ad, zarr or R file, or a pipeline's folder or files.",
+            metavar="MATRIX...",
         ),
     ],
     **flags: Any,

@@ -15,7 +15,16 @@ from debridge.io.names.ids import unique
 from debridge.tl.support import registry
 from debridge.tl.support.given import var_numbers
 
-_ABOUT_SAMPLES = (*ARGUMENTS, "categorical", "validate", "pseudobulk", "transform", "min_count", "normalize")
+_ABOUT_SAMPLES = (
+    *ARGUMENTS,
+    "categorical",
+    "validate",
+    "pseudobulk",
+    "transform",
+    "min_count",
+    "normalize",
+    "drop_samples",
+)
 
 
 def plan(adata: AnnData, job: Job, screen: Screen) -> dict[str, dict[str, Any]]:

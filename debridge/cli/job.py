@@ -30,11 +30,17 @@ class Transform(StrEnum):
     LOG_CPM = "log-cpm"
     LOG2 = "log2"
     LOG1P = "log1p"
+    COUNTS = "counts"
+    CELLS = "cells"
+    INTENSITIES = "intensities"
+    TPM = "tpm"
+    LOGS = "logs"
 
 
 class Normalize(StrEnum):
     QUANTILE = "quantile"
     MEDIAN = "median"
+    RATIO = "ratio"
     NONE = "none"
 
 
@@ -55,6 +61,11 @@ _design, _output, _methods, _values, _pipelines, _given, _file = map(_flags_of, 
 class Reading:
     """The options of `io.read`."""
 
+    tx2gene: Path | None = _pipelines("A table or GTF that gives each transcript's gene.", "FILE")
+    values: str | None = _pipelines(
+        "Which of a file's measurements to take, such as tpm, reverse or iBAQ.", "KIND"
+    )
+    annotation_file: Path | None = _pipelines("A table or GTF with the genes' symbols.", "FILE")
     genes_in: str | None = _file("Whether the genes are the rows or the columns.", "rows|columns")
     id_column: str | None = _file("The column that names the rows.", "COL")
     annotation: list[str] = _file("The columns of numbers that are not measurements.", "COL,COL", "list")
@@ -96,11 +107,12 @@ class Job:
     validate: bool = _methods("Measure error rates and power on this data.", form="switch")
 
     transform: Transform = _values(
-        "auto (the default), none, log-cpm (counts), log2 (intensities) or log1p (cells).",
+        "What the values are: auto (the default), counts, cells, intensities, tpm or logs. Or the step to take: "
+        "log-cpm, log1p, log2 or none.",
         "HOW",
         default="auto",
     )
-    normalize: Normalize | None = _values("For intensities and logs: quantile, median, none.", "HOW")
+    normalize: Normalize | None = _values("For intensities and logs: quantile, median, ratio or none.", "HOW")
     min_count: float | None = _values("For the filter on counts: 10 by default, 0 for none.", "N")
     pseudobulk: list[str] = _values(
         "Sum the cells or lanes of each sample that this column names.", "COL", "list"

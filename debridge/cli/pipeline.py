@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -10,36 +11,34 @@ from anndata import AnnData
 
 import debridge as db
 from debridge import answer, store
-from debridge.cli import folder, given, methods, running, samples, scales, terminal, writers
+from debridge.cli import folder, given, methods, reading, running, samples, scales, terminal, writers
 from debridge.cli.console import Screen
 from debridge.cli.job import Job
 from debridge.cli.r_process import RProcesses
 from debridge.cli.wording import in_flags
 from debridge.design.question import Question
-from debridge.errors import DesignError, InputError, counted, listing, quoted
-from debridge.io.text.source import Source
+from debridge.errors import DesignError
 
 _DEMO_MARK = "debridge_demo"
 
 
-def run(matrix: Path, job: Job, screen: Screen, r: RProcesses) -> None:
+def run(paths: Sequence[Path], job: Job, screen: Screen, r: RProcesses) -> None:
     methods.check_flags(job)
-    source = Source.at(matrix)
-    folder.check(job.out, job.overwrite)
-    for path in filter(None, (matrix, job.samples)):
-        if path.name in folder.FILES and job.out.is_dir() and job.out.samefile(path.absolute().parent):
-            raise InputError(f"The results would replace the input {quoted(str(path))}. Give another --out.")
-    if job.has_given_values and source.kind in ("text", "xlsx") and not job.question.compares:
-        job.reading.bare = True
-    screen.step(f"Reading {matrix}")
-    backed = bool(job.pseudobulk) and source.kind in ("h5ad", "zarr")
-    adata = db.io.read(matrix, job.samples, backed=backed, **job.reading.given())
+    adata, name = reading.read(paths, job, screen)
     adata.uns.pop(_DEMO_MARK, None)
-    size = f"{counted(adata.n_obs, 'cell' if job.pseudobulk else 'sample')} x " if adata.n_obs else ""
-    names = f" ({listing(adata.obs_names, 6)})" if adata.n_obs and not job.pseudobulk else ""
-    annotated = "" if job.samples is None else f", annotated by {quoted(job.samples.name)}"
-    screen.note(f"Read {size}{counted(adata.n_vars, 'gene')} from {source.name}{names}{annotated}.")
-    _analyse(adata, job, screen, r, matrix.name)
+    if adata.n_obs == 0 or (job.has_given_values and not job.question.compares):
+        planned = _plan(adata, job, given.plan(adata, job, screen))
+    else:
+        adata = samples.drop_rows(adata, job, screen)
+        samples.check_design(adata, job)
+        # Mistakes in the flags show before any long work.
+        _plan(adata, job, methods.for_design(job))
+        if job.pseudobulk:
+            adata = samples.sum_rows(adata, job, screen)
+        scales.transform(adata, job, screen)
+        samples.check_values(adata, job, screen)
+        planned = _plan(adata, job, methods.for_design(job))
+    _analyse(adata, planned, name, job, screen, r)
 
 
 def demo(out: Path, overwrite: bool, screen: Screen, r: RProcesses) -> None:
@@ -51,7 +50,9 @@ def demo(out: Path, overwrite: bool, screen: Screen, r: RProcesses) -> None:
         f"The colon data of Alon et al. (1999): {adata.n_vars:,} genes in 40 tumor and 22 normal samples, "
         "as log2 intensities with each sample's mean moved to the grand mean."
     )
-    _analyse(adata, job, screen, r, "Colon tumors of Alon et al. (1999)", prepared=True)
+    samples.check_values(adata, job, screen)
+    planned = methods.plan(job, methods.for_design(job))
+    _analyse(adata, planned, "Colon tumors of Alon et al. (1999)", job, screen, r)
 
 
 def _holds_demo(out: Path) -> bool:
@@ -65,20 +66,16 @@ def _holds_demo(out: Path) -> bool:
         return False
 
 
-def _analyse(
-    adata: AnnData, job: Job, screen: Screen, r: RProcesses, title: str, prepared: bool = False
-) -> None:
-    from_samples = adata.n_obs > 0 and (job.question.compares or not job.has_given_values)
-    if from_samples:
-        samples.check_design(adata, job)
-    planned = methods.plan(job, methods.for_design(job) if from_samples else given.plan(adata, job, screen))
+def _plan(adata: AnnData, job: Job, designs: dict[str, dict[str, Any]]) -> list[methods.Planned]:
+    planned = methods.plan(job, designs)
     for entry in planned:
         store.check_key(adata, entry.key)
-    if from_samples and not prepared:
-        if job.pseudobulk:
-            adata = samples.sum_cells(adata, job, screen)
-        scales.transform(adata, job, screen)
-        planned = methods.plan(job, methods.for_design(job))
+    return planned
+
+
+def _analyse(
+    adata: AnnData, planned: list[methods.Planned], title: str, job: Job, screen: Screen, r: RProcesses
+) -> None:
     # The report has each method's own warnings from its result, and these from here.
     cautions = list(screen.warnings)
     done = running.run(adata, planned, job, screen, r)

@@ -1,8 +1,6 @@
-"""Checking the design against the samples before any long work, and summing cells."""
+"""The samples: checking the design against them, dropping and summing them, and flagging the doubtful."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import pandas as pd
 from anndata import AnnData
@@ -14,7 +12,11 @@ from debridge.design.groups import read_grouping
 from debridge.design.lookup import column
 from debridge.design.question import Question
 from debridge.errors import InputError, counted, listing, quoted, silenced
+from debridge.matrix.access import Matrix
+from debridge.pp._pseudobulk import are_lanes
 from debridge.tl.support import registry
+
+_MOST_NAMED = 20
 
 
 def check_design(adata: AnnData, job: Job) -> None:
@@ -58,30 +60,68 @@ def _needs_no_reference(job: Job, method: str) -> bool:
     )
 
 
-def sum_cells(adata: AnnData, job: Job, screen: Screen) -> AnnData:
+def drop_rows(adata: AnnData, job: Job, screen: Screen) -> AnnData:
+    """Leave out the rows that --drop-samples names. With --pseudobulk, the names that remain are those of sums."""
+    job.drop_samples = split(job.drop_samples, adata.obs_names)
+    return _without_named(adata, adata.obs_names.to_frame(), job, screen, last_chance=not job.pseudobulk)
+
+
+def sum_rows(adata: AnnData, job: Job, screen: Screen) -> AnnData:
     """One sum for each sample and, where a sample has cells of several, for each group and stratum."""
+    question, obs = job.question, adata.obs
     varying = [
-        name
-        for name in (job.question.groupby, job.question.within)
-        if name and _varies(adata.obs, name, job.pseudobulk)
+        name for name in (question.groupby, question.within) if name and _varies(obs, name, job.pseudobulk)
     ]
-    for name in filter(None, (job.question.individual, *job.question.covariates)):
-        if _varies(adata.obs, name, job.pseudobulk + varying):
+    for name in question.columns():
+        if _varies(obs, name, job.pseudobulk + varying):
             raise InputError(
-                f"{quoted(name)} differs among the cells of one {listing(job.pseudobulk + varying)}, so their sum has "
-                "no value of it. Add it to --pseudobulk, or leave it out."
+                f"{quoted(name)} differs among the rows of one {listing(job.pseudobulk + varying)}, so their sum has "
+                "no value of it. Add it to --pseudobulk."
             )
-    screen.step(f"Summing {counted(adata.n_obs, 'cell')}")
-    least: dict[str, Any] = {} if job.min_cells is None else {"min_cells": job.min_cells}
-    summed = pp.pseudobulk(adata, job.pseudobulk, varying, layer=job.question.layer, **least)
+    screen.step(f"Summing {counted(adata.n_obs, 'row')}")
+    summed = pp.pseudobulk(adata, job.pseudobulk, varying, layer=question.layer, min_cells=job.min_cells)
+    sizes = summed.obs["n_cells"]
+    noun = "lane" if are_lanes(Matrix.of(adata, question.layer), sizes.max()) else "cell"
     if adata.isbacked:
         adata.file.close()
     job.ask(layer=None)
     screen.note(
-        f"Summed the counts of {counted(int(summed.obs['n_cells'].sum()), 'cell')} by "
-        f"{listing(job.pseudobulk + varying)} into {counted(summed.n_obs, 'sample')}."
+        f"Summed the counts of {counted(int(sizes.sum()), noun)} by {listing(job.pseudobulk + varying)} into "
+        f"{counted(summed.n_obs, 'sample')}."
     )
-    return summed
+    names = pd.concat([summed.obs_names.to_series(), summed.obs[job.pseudobulk].astype(str)], axis=1)
+    return _without_named(summed, names, job, screen, last_chance=True)
+
+
+def _without_named(
+    adata: AnnData, names: pd.DataFrame, job: Job, screen: Screen, last_chance: bool
+) -> AnnData:
+    """`names` has what each row may be called. Those that match are struck off the job's list."""
+    if not job.drop_samples:
+        return adata
+    dropped, known = names.isin(job.drop_samples).any(axis=1).to_numpy(), set(names.to_numpy().ravel())
+    job.drop_samples = [name for name in job.drop_samples if name not in known]
+    if job.drop_samples and last_chance:
+        raise InputError(
+            f"--drop-samples names {listing(job.drop_samples)}, but no sample is called so. "
+            f"The samples are {listing(adata.obs_names, 40)}."
+        )
+    if dropped.all():
+        raise InputError("--drop-samples leaves no sample.")
+    if not dropped.any():
+        return adata
+    screen.note(f"Left out {listing(adata.obs_names[dropped], 40)}, as --drop-samples asks.")
+    return adata[~dropped].to_memory(copy=True)
+
+
+def check_values(adata: AnnData, job: Job, screen: Screen) -> None:
+    """The warning has the reasons. The note keeps the names beside the answer."""
+    pp.check_samples(adata, **job.question.given())
+    flags = adata.obs["qc_flag"][adata.obs["qc_flag"] != ""]
+    if len(flags):
+        named = ", ".join(f"{quoted(name)} ({kinds})" for name, kinds in flags.head(_MOST_NAMED).items())
+        more = f" and {len(flags) - _MOST_NAMED:,} more" if len(flags) > _MOST_NAMED else ""
+        screen.note(f"Flagged as doubtful, and kept: {named}{more}. The report says why.")
 
 
 def _varies(obs: pd.DataFrame, name: str, by: list[str]) -> bool:

@@ -24,11 +24,17 @@ _CALLS: tuple[Rule, ...] = (
     (r"debridge\.pp\.normalize\(adata, '(\w+)'\)", r"--normalize \1"),
     (r"debridge\.pp\.filter_genes\(adata, groupby\)", "--min-count"),
     (
-        rf"(?:bulk = )?debridge\.pp\.pseudobulk\(adata, (?:sample=)?({_QUOTED}|sample)[^()]*\)"
+        rf"(?:bulk = )?debridge\.pp\.pseudobulk\(adata, (?:sample=)?\[?({_QUOTED}|sample|<[^>]*>)[^()]*\)"
         r"(?:, then [\w.]+\(bulk\))?",
         r"--pseudobulk \1",
     ),
     (r"adata\[adata\.obs\['qc_flag'\] == ''\]", "--drop-samples"),
+    (
+        r"adata\.raw holds counts: use [\w.]+\(\)",
+        "The file has counts as its raw data: save those as a file of their own",
+    ),
+    (r"\bpp\.log_cpm\b", "--transform log-cpm"),
+    (r"\bmethod='(\w+)'", r"--methods \1"),
     (r"debridge\.pl\.mixture_qq", "The model check in the report"),
     (r"(?:debridge\.)?\b(?:tl|r)\.(?=[a-z]\w+\b(?!\.\w))", ""),
 )
@@ -39,17 +45,18 @@ _TABLES: tuple[Rule, ...] = (
     (r"(?<=\. )obs\b|^obs\b", "The samples' annotation"),
     (r"(?<= )obs\b(?!\[)", "the samples' annotation"),
     (r"(?<= )var\b(?!\[)", "the genes' annotation"),
+    (rf"\buns\[({_QUOTED})\]", r"The file's entry \1"),
     (r"\badata\.layers\b", "the file's layers"),
     (r"\badata\.X\b", "the matrix"),
 )
 _VALUES: tuple[Rule, ...] = (
     (r"\bannotation=\[\]", "--annotation ''"),
-    (rf"{_WORD}scale='?(auto|counts|cells|intensities|tpm|logs)\b'?", r"--transform \1"),
+    (rf"{_WORD}scale='(\w+)'", r"--transform \1"),
     (r"\bweights=False", "--weights none"),
     (r"\btrend=False", "--no-trend"),
     (rf"{_WORD}({_FLAGS})=(?:True|(?=[\s.,]|$))", lambda match: flag(match[1])),
     (rf"{_WORD}({_FLAGS})=", lambda match: flag(match[1]) + " "),
-    (r"(?<=The option )'(\w+)'", lambda match: flag(match[1])),
+    (r"(?<=The option )'[\w', ]+'", lambda match: re.sub(r"'(\w+)'", lambda name: flag(name[1]), match[0])),
 )
 
 

@@ -11,7 +11,7 @@ from tests.helpers import make_adata
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Run a command line in an empty folder. Unless it `fails`, it must succeed; it must never crash."""
+    """Run a command line in an empty folder. It must succeed unless it `fails`, and never crash."""
     monkeypatch.chdir(tmp_path)
 
     def cli(line, fails=False):
@@ -23,7 +23,8 @@ def cli(tmp_path, monkeypatch):
             if path.is_file()
             else None
         )
-        return SimpleNamespace(text=result.output, stdout=result.stdout, table=table)
+        genes = None if table is None else pd.read_csv(path.with_name("genes.csv"), dtype={"gene": str})
+        return SimpleNamespace(text=result.output, stdout=result.stdout, table=table, genes=genes)
 
     return cli
 
