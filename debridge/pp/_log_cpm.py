@@ -121,32 +121,32 @@ def _tmm_factors(counts: FloatArray, totals: FloatArray) -> FloatArray:
     The reference is the sample with the most typical upper quartile or, where most upper quartiles are zero,
     the one with the largest sum of root counts.
     """
-    counts = counts[:, counts.any(axis=0)]
+    counts = np.compress(counts.any(axis=0), counts, axis=1)
     quartiles = np.quantile(counts, 0.75, axis=1) / totals
     if np.median(quartiles) > 0:
         base = np.argmin(np.abs(quartiles - quartiles.mean()))
     else:
         base = np.argmax(np.sqrt(counts).sum(axis=1))
+    counts = np.compress(counts[base] > 0, counts, axis=1)
+    share = counts[base] / totals[base]
+    reference = np.array([share, np.log2(share), (1 - share) / counts[base]])
     logs = np.array(
-        [
-            _trimmed_log_ratio(own, total, counts[base], totals[base])
-            for own, total in zip(counts, totals, strict=True)
-        ]
+        [_trimmed_log_ratio(own, total, reference) for own, total in zip(counts, totals, strict=True)]
     )
     return np.exp2(logs - logs.mean())
 
 
-def _trimmed_log_ratio(counts: FloatArray, total: float, base_counts: FloatArray, base_total: float) -> float:
+def _trimmed_log_ratio(counts: FloatArray, total: float, reference: FloatArray) -> float:
     """The mean log2 ratio of the genes with middling ratio and abundance, weighted by binomial precision."""
-    seen = (counts > 0) & (base_counts > 0)
-    counts, base_counts = counts[seen], base_counts[seen]
-    share, base_share = counts / total, base_counts / base_total
+    seen = np.flatnonzero(counts > 0)
+    counts, (base_share, base_log, base_variance) = counts[seen], reference.take(seen, axis=1)
+    share = counts / total
     ratio = np.log2(share / base_share)
     if np.abs(ratio).max(initial=0) < 1e-6:
         return 0.0
-    kept = _middle(ratio, _RATIO_TRIM) & _middle(np.log2(share) + np.log2(base_share), _ABUNDANCE_TRIM)
-    variance = (1 - share) / counts + (1 - base_share) / base_counts
-    return float(np.average(ratio[kept], weights=1 / variance[kept])) if kept.any() else 0.0
+    kept = np.flatnonzero(_middle(ratio, _RATIO_TRIM) & _middle(np.log2(share) + base_log, _ABUNDANCE_TRIM))
+    weights = 1 / ((1 - share[kept]) / counts[kept] + base_variance[kept])
+    return float(ratio[kept] @ weights / weights.sum()) if kept.size else 0.0
 
 
 def _middle(values: FloatArray, trim: float) -> BoolArray:

@@ -13,6 +13,7 @@ from anndata.utils import make_index_unique
 from debridge import store
 from debridge.errors import InputError, as_tuple, check_count, counted, listing, warn
 from debridge.matrix.access import Matrix
+from debridge.matrix.group_moments import summarise_groups
 from debridge.pp.counts import check_counts
 from debridge.pp.editing import check_adata, combinations
 from debridge.pp.sums import sum_rows
@@ -96,9 +97,8 @@ def are_lanes(matrix: Matrix, largest_sum: int) -> bool:
     """Whether the rows are runs of bulk libraries. Cells come in dozens to a sample, or are mostly zero."""
     if not 1 < largest_sum < _FEWEST_CELLS:
         return False
-    rows = np.unique(np.linspace(0, matrix.shape[0] - 1, 40).astype(int))
-    seen = matrix.dense(rows, np.arange(matrix.shape[1])) != 0
-    return 2 * np.count_nonzero(seen) >= rows.size * np.count_nonzero(seen.any(axis=0))
+    seen = summarise_groups(matrix, np.arange(matrix.shape[0])).nonzero
+    return bool(2 * seen.sum() >= matrix.shape[0] * np.count_nonzero(seen))
 
 
 def _loaded(frame: Any) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from debridge.pp.samples.residuals import Block
 from debridge.stats.arrays import FloatArray, IntArray
 
 OUTLYING = 4.0
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE = 128
 
 
 def residual_variances(block: Block, model: FloatArray) -> FloatArray:
@@ -25,8 +25,11 @@ def residual_variances(block: Block, model: FloatArray) -> FloatArray:
     for _ in range(2):
         solver = np.linalg.solve((model.T * weights) @ model, model.T * weights)
         shrinkage = 1 - 2 * (model * solver.T).sum(axis=1) + (model @ (solver @ solver.T) * model).sum(axis=1)
-        residuals = (block.residuals - model @ (solver @ block.residuals))[judged] * seen
-        squares = np.square(residuals) / shrinkage[judged, None]
+        squares = (
+            block.residuals - model.astype(np.float32) @ (solver.astype(np.float32) @ block.residuals)
+        )[judged]
+        squares *= squares * seen
+        squares /= shrinkage[judged, None]
         typical = np.take_along_axis(np.sort(squares, axis=0), middle[None], axis=0)[0]
         # The median of a few squares can be next to nothing.
         typical += np.median(typical) * 4 / len(seen)
@@ -45,10 +48,9 @@ def nearest_samples(block: Block) -> tuple[IntArray, FloatArray]:
 
     The stronger half of the genes decides, since two runs of one library differ in the weak ones by counting.
     """
-    mean = block.values.mean(axis=0)
-    strong = mean >= np.median(mean)
+    strong = block.centre >= np.median(block.centre)
     spread = np.sqrt(np.square(block.residuals[:, strong]).sum(axis=0))
-    values = (block.values[:, strong] - mean[strong]) / (spread + np.median(spread) / 2 + 1e-12)
+    values = block.values[:, strong] / (spread + np.median(spread) / 2 + 1e-12)
     values -= values.mean(axis=1, keepdims=True)
     lengths = np.square(values).sum(axis=1)
     nearest, squares = np.zeros(len(values), np.intp), np.zeros(len(values))
@@ -58,7 +60,7 @@ def nearest_samples(block: Block) -> tuple[IntArray, FloatArray]:
         between[rows - start, rows] = np.inf
         nearest[rows], squares[rows] = between.argmin(axis=1), between.min(axis=1) + lengths[rows]
     usual = np.sort(squares)[len(squares) // 2]
-    if len(values) < 3 or usual <= 1e-9 * lengths.mean():
+    if len(values) < 3 or usual <= 1e-5 * lengths.mean():
         return nearest, np.full(len(values), np.nan)
     return nearest, np.sqrt(np.maximum(squares, 0) / usual)
 

@@ -17,7 +17,7 @@ from debridge.pp.samples import distances, labels
 from debridge.pp.samples.residuals import Block, affordable, usable_genes
 from debridge.stats.arrays import FloatArray
 
-LIMITS = {"qc_variance": distances.OUTLYING, "qc_position": 0.4, "qc_depth": 0.2, "qc_distance": 0.35}
+LIMITS = {"qc_variance": distances.OUTLYING, "qc_position": 0.4, "qc_depth": 0.2, "qc_distance": 0.4}
 _FEWEST_MEASURED = 0.75
 _FEWEST_GENES = 20
 
@@ -39,8 +39,9 @@ def examine(
         spread = genes[np.unique(np.linspace(0, genes.size - 1, affordable(design.rows.size)).astype(int))]
         block = Block.read(matrix, design, moments, spread)
         found.flags += _outliers(found.figures, block, design)
-        found.flags += _mislabelled(found.figures, labels.positions(matrix, design, moments, genes), design)
         found.flags += _duplicates(found.figures, block, adata.obs_names[design.rows])
+        del block
+        found.flags += _mislabelled(found.figures, labels.positions(matrix, design, moments, genes), design)
     for sample, name in labels.against_their_sex(adata, matrix, design.rows).items():
         found.flags.append((sample, "label", f"its sex genes contradict the column {quoted(name)}"))
     found.flags += _shallow(found.figures, matrix, design, moments, sizes)

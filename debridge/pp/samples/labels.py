@@ -85,21 +85,22 @@ def _place(
     """Each sample's position by the trusted ones other than itself."""
     membership = (side == np.arange(2)[:, None]) & trusted
     sizes = membership.sum(axis=1)
-    means = membership @ values / sizes[:, None]
+    means = (membership / sizes[:, None]).astype(np.float32) @ values
     residuals = values - means[side]
-    rss = trusted @ np.square(residuals)
+    rss = np.einsum("ig,ig,i->g", residuals, residuals, trusted.astype(np.float32))
     rss += prior_df * np.median(rss) / (sizes.sum() - 2) + 1e-12
-    # How far a sample's own mean moves when it leaves.
-    pull = residuals * (trusted / (sizes[side] - 1))[:, None]
-    deviation, difference = residuals + pull, (means - means[::-1])[side] - pull
-    weight = difference * seen / (rss - residuals * deviation * trusted[:, None])
-    strength = weight * difference
     # Among few genes, 200 would be mostly noise.
-    count = min(_BEST_GENES, rss.size // 5)
-    weight *= strength >= np.partition(strength, -count, axis=1)[:, -count, None]
-    return 1 + swell * np.einsum("ig,ig->i", weight, deviation) / (
-        np.einsum("ig,ig->i", weight, difference) + 1e-300
-    )
+    count, shifts = min(_BEST_GENES, rss.size // 5), np.empty(side.size)
+    for rows in np.array_split(np.arange(side.size), 1 + side.size // 256):
+        own, left = residuals[rows], trusted[rows, None]
+        # How far a sample's own mean moves when it leaves.
+        pull = own * (left / (sizes[side[rows], None] - 1)).astype(np.float32)
+        deviation, difference = own + pull, (means - means[::-1])[side[rows]] - pull
+        weight = difference * seen[rows] / np.maximum(rss - own * deviation * left, 1e-12)
+        strength = weight * difference
+        weight *= strength >= np.partition(strength, -count, axis=1)[:, -count, None]
+        shifts[rows] = (weight * deviation).sum(axis=1) / ((weight * difference).sum(axis=1) + 1e-30)
+    return 1 + swell * shifts
 
 
 def _pairs(block: Block, members: list[IntArray]) -> set[tuple[int, int]]:
@@ -140,7 +141,11 @@ def _sexes(values: pd.Series) -> IntArray | None:
     """-1 for female, 1 for male and 0 for unknown, if the column holds sexes, with two samples or more of each."""
     if pd.api.types.is_numeric_dtype(values):
         return None
-    labels = values.astype(str).str.strip().str.lower()
-    sexes = labels.map(_SEXES).fillna(0).to_numpy(int)
-    named = re.search("sex|gender", str(values.name), re.IGNORECASE) or (labels == "female").any()
-    return sexes if named and min(np.sum(sexes == -1), np.sum(sexes == 1)) >= 2 else None
+    codes, levels = pd.factorize(values.astype(str))
+    labels = [label.strip().lower() for label in levels[:10]]
+    if len(levels) > 10 or not (
+        "female" in labels or re.search("sex|gender", str(values.name), re.IGNORECASE)
+    ):
+        return None
+    sexes = np.array([*(_SEXES.get(label, 0) for label in labels), 0])[codes]
+    return sexes if min(np.sum(sexes == -1), np.sum(sexes == 1)) >= 2 else None

@@ -12,7 +12,7 @@ from debridge.matrix.moments import Moments
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
 _BLOCK_VALUES = 2**17
-_FEWEST_GENES, _MOST_GENES = 300, 10_000
+_FEWEST_GENES, _MOST_GENES = 200, 10_000
 
 
 def usable_genes(moments: Moments) -> IntArray:
@@ -30,8 +30,9 @@ def affordable(samples: int) -> int:
 
 @dataclass(frozen=True)
 class Block:
-    """Samples x genes."""
+    """Samples x genes, in single precision and less each gene's `centre`."""
 
+    centre: FloatArray
     values: FloatArray
     """A gap holds its group's mean."""
     seen: BoolArray
@@ -42,13 +43,18 @@ class Block:
 
     @classmethod
     def read(cls, matrix: Matrix, design: Design, moments: Moments, genes: IntArray) -> Block:
-        values, means = matrix.dense(design.rows, genes), moments.mean[:, genes]
+        centre = moments.mean[:, genes].mean(axis=0)
+        means = (moments.mean[:, genes] - centre).astype(np.float32)
+        values = np.empty((design.rows.size, genes.size), np.float32)
+        np.subtract(matrix.dense(design.rows, genes), centre, out=values, casting="same_kind")
         seen = ~np.isnan(values)
         if not seen.all():
-            values = np.where(seen, values, means[design.codes])
+            np.copyto(values, means[design.codes], where=~seen)
         basis = np.linalg.qr(design.matrix)[0]
-        residuals = (values - basis @ (basis.T @ values)) * seen
-        return cls(values, seen, means, residuals, np.square(basis).sum(axis=1))
+        single = basis.astype(np.float32)
+        residuals = values - single @ (single.T @ values)
+        residuals *= seen
+        return cls(centre, values, seen, means, residuals, np.square(basis).sum(axis=1))
 
     @property
     def judged(self) -> BoolArray:
