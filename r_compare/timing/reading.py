@@ -1,4 +1,4 @@
-"""`io.read` beside pandas on a plain CSV file, and on a tenth of it."""
+"""`io.read` beside pandas on a plain CSV file, and beside tximport on a folder of salmon."""
 
 from __future__ import annotations
 
@@ -37,3 +37,36 @@ def _write(folder: Path, genes: int, samples: int, name: str = "large") -> Path:
         for gene in range(genes):
             print(f"g{gene}", ",".join(rng.choice(texts, samples)), sep=",", file=file)
     return path
+
+
+def salmon_folder(bench: Bench) -> Iterator[Row]:
+    """tximport reads with readr where that is installed, and is several times as slow without."""
+    transcripts, samples = (400, 3) if bench.quick else (200_000, 100)
+    with tempfile.TemporaryDirectory() as folder:
+        _write_salmon(Path(folder), transcripts, samples)
+        ours = bench.once(lambda: db.io.read(folder, tx2gene=Path(folder, "tx2gene.tsv")))
+        code = """suppressWarnings(suppressMessages(tximport::tximport(
+            Sys.glob(file.path(folder, "*", "quant.sf")), "salmon", countsFromAbundance = "lengthScaledTPM",
+            tx2gene = utils::read.delim(file.path(folder, "tx2gene.tsv")), dropInfReps = TRUE)))"""
+        theirs = bench.r_seconds(code, ["tximport", "readr"], folder=folder)
+        yield Row("`io.read` with `tx2gene`", ours, "tximport with readr", theirs, at_most=1)
+
+
+def _write_salmon(folder: Path, transcripts: int, samples: int) -> None:
+    rng = np.random.default_rng(0)
+    ids = [f"ENST{number:011}.1" for number in range(transcripts)]
+    genes = [f"ENSG{number:011}" for number in rng.integers(0, transcripts // 4, transcripts)]
+    pd.DataFrame({"transcript_id": ids, "gene_id": genes}).to_csv(
+        folder / "tx2gene.tsv", sep="\t", index=False
+    )
+    lengths = rng.integers(300, 6000, transcripts)
+    reads = rng.lognormal(3, 2, transcripts) * (rng.random(transcripts) < 0.6)
+    starts = np.array([f"{name}\t{length}\t" for name, length in zip(ids, lengths, strict=True)], object)
+    numbers = zip(lengths - 180 * rng.random(transcripts), 100 * reads / lengths, reads, strict=True)
+    ends = np.array(["{:.3f}\t{:.6f}\t{:.3f}\n".format(*row) for row in numbers], object)
+    for sample in range(samples):
+        (folder / f"s{sample}").mkdir()
+        rows = "".join(starts + rng.permutation(ends))
+        (folder / f"s{sample}" / "quant.sf").write_text(
+            f"Name\tLength\tEffectiveLength\tTPM\tNumReads\n{rows}"
+        )

@@ -1,3 +1,4 @@
+import gzip
 import warnings
 
 import pytest
@@ -32,3 +33,19 @@ def read(save):
         return adata
 
     return read
+
+
+@pytest.fixture
+def folder(tmp_path_factory):
+    """Write a new folder from relative paths and their content. A name that ends in .gz gets it compressed."""
+
+    def folder(files):
+        root = tmp_path_factory.mktemp("run")
+        for name, content in files.items():
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
+            packed = name.endswith(".gz") and isinstance(content, str)
+            content = content.encode() if isinstance(content, str) else content
+            (root / name).write_bytes(gzip.compress(content) if packed else content)
+        return root
+
+    return folder

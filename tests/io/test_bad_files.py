@@ -18,7 +18,10 @@ from numpy.testing import assert_array_equal
 import debridge as db
 from debridge import InputError
 from debridge.io import limits
+from tests.io import tools
+from tests.io.formats.cells.test_tenx import hdf5, mex
 from tests.io.formats.test_matrices import FEATURE_COUNTS, GCT2, GCT3, ROWS, SERIES, SOFT, workbook
+from tests.io.genes.test_transcripts import GFF3, GTF
 from tests.io.samples.test_sheet import SHEET, matrix
 from tests.io.text.test_text import CLEAN, zipped
 
@@ -87,6 +90,15 @@ GRIDS = st.lists(st.lists(st.sampled_from(WORDS[17:]), min_size=1, max_size=4).m
 ANY_TEXT = (GRIDS.map("\n".join) | st.lists(st.sampled_from(WORDS), max_size=30).map("".join)).map(str.encode)
 
 
+@contextlib.contextmanager
+def only_our_complaints():
+    with warnings.catch_warnings(), contextlib.suppress(InputError):
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", db.DebridgeWarning)
+        warnings.simplefilter("ignore", ResourceWarning)
+        yield
+
+
 @pytest.fixture(scope="module")
 def attempt(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fuzz")
@@ -94,10 +106,7 @@ def attempt(tmp_path_factory):
     def attempt(data, sheet=None, **options):
         (folder / "matrix").write_bytes(data)
         (folder / "sheet").write_bytes(sheet or b"")
-        with warnings.catch_warnings(), contextlib.suppress(InputError):
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", db.DebridgeWarning)
-            warnings.simplefilter("ignore", ResourceWarning)
+        with only_our_complaints():
             adata = db.io.read(folder / "matrix", None if sheet is None else folder / "sheet", **options)
             assert adata.n_vars and adata.var_names.is_unique and adata.obs_names.is_unique
             return adata
@@ -118,7 +127,7 @@ def test_any_table(attempt, data, sheet, options):
 
 
 @EXAMPLES
-@given(edited([GCT2, GCT3, SERIES, SOFT]))
+@given(edited([GCT2, GCT3, SERIES, SOFT, tools.MAXQUANT, ",,1,1,2\na,b,1,2,3\nc,d,4,5,6\n", hdf5()]))
 def test_any_declared_format(attempt, data):
     attempt(data)
 
@@ -127,6 +136,42 @@ def test_any_declared_format(attempt, data):
 @given(st.sampled_from([matrix(), GCT3]), st.binary() | ANY_TEXT | edited([SHEET]))
 def test_any_sample_sheet(attempt, text, sheet):
     attempt(text.encode(), sheet)
+
+
+FOLDERS = [
+    *(tools.each("{}.txt", content) for content in (tools.htseq, tools.star, tools.feature_counts)),
+    *(
+        tools.each(path, tools.estimates, tool=tool) | {"tx2gene": table}
+        for (tool, path), table in zip(
+            tools.PATHS.items(), [tools.TX2GENE.to_csv(index=False), GTF, GFF3], strict=True
+        )
+    ),
+    mex("WT_1/", "") | mex("KO_1/", ""),
+]
+
+
+@settings(max_examples=100)
+@given(st.sampled_from(FOLDERS), st.booleans(), st.data())
+def test_any_folder(folder, files, has_sheet, data):
+    spoilt = data.draw(st.sampled_from(list(files)))
+    root = folder(files | {spoilt: data.draw(edited([files[spoilt]])), "sheet": tools.SHEET})
+    with only_our_complaints():
+        adata = db.io.read(root, root / "sheet" if has_sheet else None, next(root.glob("tx2gene"), None))
+        assert adata.n_vars and adata.var_names.is_unique and adata.obs_names.is_unique
+
+
+def test_limits_on_folders(read, folder, monkeypatch):
+    root = folder(FOLDERS[4])
+    for limit, size in [
+        ("FILES", 2),
+        ("CELLS", 80),
+        ("LINES", 30),
+        ("GTF_BYTES", 100),
+        ("TEXT_BYTES", 100),
+    ]:
+        with monkeypatch.context() as patch, pytest.raises(InputError, match=f"more than {size} "):
+            patch.setattr(limits, limit, size)
+            read(root, tx2gene=root / "tx2gene")
 
 
 @pytest.fixture(scope="module")

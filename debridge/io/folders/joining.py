@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from contextvars import copy_context
 from functools import reduce
 from itertools import compress
 
@@ -10,8 +13,9 @@ import anndata
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
-from debridge.errors import InputError, listing, quoted, warn
+from debridge.errors import InputError, listing, quoted, recording, silenced, warn
 from debridge.io import limits
 from debridge.io.folders.search import Entry, Found
 from debridge.io.formats.record import File, note
@@ -22,6 +26,8 @@ from debridge.io.samples.matching import match
 from debridge.io.samples.sheet import SampleSheet, listed_names
 from debridge.io.text.source import Source
 from debridge.progress import progress_bar
+
+_MOST_THREADS = 4
 
 
 def read_samples(found: Found, options: Options, sheet: SampleSheet | None) -> AnnData:
@@ -52,20 +58,28 @@ def read_samples(found: Found, options: Options, sheet: SampleSheet | None) -> A
 
 
 def _read_each(found: Found, options: Options) -> list[AnnData]:
-    parts: list[AnnData] = []
-    ended, cells = [], 0
-    with progress_bar("Reading", len(found.files)) as advance:
-        for entry in found.files:
-            file = File(Source.at(entry.path, entry.shown), options, None)
+    """On several threads, since unpacking and parsing release the interpreter's lock."""
+
+    def read(entry: Entry) -> tuple[AnnData, bool, list[str]]:
+        file = File(Source.at(entry.path, entry.shown), options, None)
+        with recording() as said, silenced():
             part = found.form.read(file)
-            if entry.rules.rows != "cells":
-                cells += part.n_obs * part.n_vars
-                limits.check(f"The folder of {file.name}", cells, limits.CELLS, "cells")
-            ended.append(entry.rules.marks_end or not file.data or file.data.endswith(b"\n"))
-            # Hundreds of copies of the same ids would take more memory than the values.
-            if parts and np.array_equal(part.var_names.to_numpy(), parts[0].var_names.to_numpy()):
-                part.var.index = parts[0].var.index
+        return part, entry.rules.marks_end or not file.data or file.data.endswith(b"\n"), said
+
+    parts, ended, cells = [], [], 0
+    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
+    with ExitStack() as stack, progress_bar("Reading", len(found.files)) as advance:
+        # Threads share the filters of warnings, so the readers' own must be in place before they start.
+        stack.enter_context(quiet_about_repeats())
+        stack.callback(pool.shutdown, cancel_futures=True)
+        for job in [pool.submit(copy_context().run, read, entry) for entry in found.files]:
+            part, whole, said = job.result()
+            for message in said:
+                warn(message)
+            cells += 0 if sparse.issparse(part.X) else part.n_obs * part.n_vars
+            limits.check("The set of files", cells, limits.CELLS, "cells")
             parts.append(part)
+            ended.append(whole)
             advance(1)
     _check_line_ends(found.files, parts, ended)
     return parts

@@ -17,7 +17,7 @@ from debridge.io.names import vocabulary
 from debridge.io.names.ids import as_names, unique
 from debridge.io.options import Options
 from debridge.io.text import xlsx
-from debridge.io.text.delimited import Text, cells, usual_width
+from debridge.io.text.delimited import CELL, Text, cells, usual_width
 from debridge.io.text.source import Source
 from debridge.stats.arrays import IntArray
 
@@ -74,23 +74,30 @@ def read_lookup(given: Any, option: str, encoding: str | None) -> Lookup:
 
 
 def _from_text(text: Text) -> Lookup:
-    lines = [(line, cells(record)) for line, record in text.records()]
-    width = usual_width([len(row) for _, row in lines[:300]])
-    limits.check(text.name, width * len(lines), limits.WORKSHEET_CELLS, "cells")
-    lines = [(line, row) for line, row in lines if sum(map(bool, row)) > 1 and not row[0].startswith("# ")]
-    start = next((at for at, (_, row) in enumerate(lines[:10]) if any(map(_is_title, row))), None)
+    lines, records = [], []
+    for line, record in text.records():
+        if CELL in record.strip(CELL) and not record.startswith(b"# "):
+            lines.append(line)
+            records.append(record)
+    first = [cells(record) for record in records[:300]]
+    width = usual_width([len(row) for row in first])
+    start = next((at for at, row in enumerate(first[:10]) if any(map(_is_title, row))), None)
     titles = [str(at) for at in range(width)]
     if start is not None:
-        header, lines = lines[start][1], lines[start + 1 :]
-        titles = unique([""] * (width - len(header) == 1) + header)
-    for line, row in lines:
-        if any(row[len(titles) :]):
-            raise InputError(
-                f"There are {len(row):,} cells on {text.place(line)}, but the table has {len(titles):,} columns."
-            )
-    rows = [(row + [""] * len(titles))[: len(titles)] for _, row in lines]
-    table = pd.DataFrame(rows, columns=titles, dtype=object)
-    return Lookup(text.name, table.mask(table == "NA", ""), start is not None)
+        titles = unique([""] * (width - len(first[start]) == 1) + first[start])
+        lines, records = lines[start + 1 :], records[start + 1 :]
+    limits.check(text.name, len(titles) * len(records), limits.WORKSHEET_CELLS, "cells")
+    for at, record in enumerate(records):
+        if record.count(CELL) + 1 != len(titles):
+            record = record.rstrip(CELL)
+            if (count := record.count(CELL) + 1) > len(titles):
+                raise InputError(
+                    f"There are {count:,} cells on {text.place(lines[at])}, but the table has {len(titles):,} columns."
+                )
+            records[at] = record + CELL * (len(titles) - count)
+    values = np.array(cells(CELL.join(records)) if records else [], object).reshape(len(records), len(titles))
+    values[values == "NA"] = ""
+    return Lookup(text.name, pd.DataFrame(values, columns=titles, dtype=object), start is not None)
 
 
 def _is_title(cell: str) -> bool:

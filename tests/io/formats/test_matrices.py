@@ -6,7 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from anndata import AnnData
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import debridge as db
@@ -192,3 +192,44 @@ def test_a_file_of_r(read, tmp_path):
 def test_an_option_without_a_use_is_refused(read, content, options):
     with pytest.raises(InputError, match=f"'{next(iter(options))}' has no meaning"):
         read(content, **options)
+
+
+def test_geo_does_not_escape_quotes(read):
+    series = SERIES.replace('"age: 40"\t"state: ill: very"', '"disc: 5""\t"disc: "3" or\tso"')
+    assert list(read(series).obs["disc"]) == ['5"', '"3" or\tso']
+    saved_again = SERIES.replace('"', "").replace("age: 40", '"disc: 5"""')
+    assert read(saved_again).obs["disc"].iloc[0] == '5"'
+    assert read(SOFT.replace("= ill", '= 5"')).obs["disease state"].iloc[1] == '5"'
+
+
+def test_the_null_mark_of_gct_is_missing_in_annotation_only(read):
+    adata = read(
+        GCT3.replace("\t0.1", "\t-666").replace("B\t0\t3", "-666\t-666.0\t-666").replace("DMSO", "-666")
+    )
+    assert adata.obs.isna().to_numpy().tolist() == [[True, True], [False, False]]
+    assert list(adata.var.isna().sum(axis=1)) == [0, 2, 0]
+    assert adata.X[0, 1] == -666
+
+
+@pytest.mark.r
+def test_the_lists_of_edger_and_limma(read, tmp_path):
+    expected = rscript(
+        "set.seed(1); m <- matrix(rnbinom(240, mu = 50, size = 5), 60);"
+        "dimnames(m) <- list(paste0('g', 1:60), letters[1:4]);"
+        "d <- edgeR::DGEList(m, group = c(1, 1, 2, 2), genes = data.frame(Symbol = paste0('S', 1:60)));"
+        "d <- edgeR::calcNormFactors(d); v <- limma::voom(d, cbind(1, c(0, 0, 1, 1)));"
+        f"saveRDS(d, '{tmp_path}/d.rds'); saveRDS(v, '{tmp_path}/v.rds');"
+        f"v$weights <- 1:4; v$targets <- v$genes <- NULL; saveRDS(v, '{tmp_path}/bare.rds');"
+        f"v <- readRDS('{tmp_path}/v.rds');"
+        "out <- data.frame(count = c(m), E = c(v$E), weight = c(v$weights),"
+        "factor = rep(d$samples$norm.factors, each = 60))"
+    )
+    counts, logs, bare = (read(tmp_path / f"{name}.rds") for name in ("d", "v", "bare"))
+    assert_array_equal(counts.X.ravel(), expected["count"])
+    assert_allclose(counts.obs[counts.uns["input"]["norm_factor"]], expected["factor"][::60])
+    assert_allclose(logs.X.ravel(), expected["E"])
+    assert_allclose(logs.layers[logs.uns["input"]["weights"]].ravel(), expected["weight"])
+    assert_array_equal(bare.layers["weights"][:, 7], [1, 2, 3, 4])
+    for adata, scale in ((counts, "counts"), (logs, "logs")):
+        assert (adata.uns["input"]["scale"], adata.var["symbol"]["g2"]) == (scale, "S2")
+        assert list(adata.obs["group"]) == list("1122")

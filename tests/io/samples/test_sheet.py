@@ -122,3 +122,63 @@ def test_a_sheet_of_donors_annotates_their_cells(read, tmp_path):
         tmp_path / "cells.h5ad", "id,sex\nd1,f\nd2,m\n", warns=["matched to the column 'donor'", "'d3'"]
     )
     assert adata.obs["sex"].fillna("?").tolist() == ["m", "f", "m", "?"]
+
+
+@pytest.mark.parametrize(
+    ("in_matrix", "in_sheet"),
+    [
+        (
+            [r"D:\runs\Plate2_wt_1.raw", r"D:\runs\Plate2_wt_10.raw", "WT_2ALIGNED.BAM"],
+            ["WT_1", "WT_10", "wt_2"],
+        ),
+        (
+            ["WT_1Aligned.out.bam", "WT_1b.bam", "WT_1_1.bam", "WT_11.bam"],
+            ["WT_1", "WT_1b", "WT_1_1", "WT_11"],
+        ),
+        (["WTAligned.bam", "x/dWT.bam", "x/HBRRep1.d"], ["wt", "dWT", "hbrrep1"]),
+        (["Plate2_1.raw", "Plate2_2.raw", "Plate2_3.raw"], ["1", "2", "3"]),
+        (["/b1/2.bam", "/b2/1.bam", "/b1/3.bam"], ["2", "1", "3"]),
+        (["/a_vs_b/a/hits.bam", "/a_vs_b/b/hits.bam"], ["a", "b"]),
+        (["a", "b"], ["/x/a.sorted.bam", r"C:\x\b.cel"]),
+        (["/new/a.bam", "/new/b.sorted.bam", "c.bam"], ["old/a.bam", "old/b.bam", "old/c.sorted.bam"]),
+    ],
+)
+def test_a_name_matches_the_column_that_holds_its_words(read, in_matrix, in_sheet):
+    assert list(read(matrix(in_matrix), sheet_of(in_sheet)).obs["position"]) == list(range(len(in_matrix)))
+
+
+@pytest.mark.parametrize(
+    ("in_matrix", "in_sheet", "message"),
+    [
+        (["p1_WT_1.raw", "p2_WT_1.raw", "KO.raw"], ["WT_1", "KO"], "'p1_WT_1.raw' and 'p2_WT_1.raw'.*'WT_1'"),
+        (["WT_1.raw", "WT_1_rerun.raw"], ["WT_1", "KO"], "'WT_1.raw' and 'WT_1_rerun.raw'"),
+        (["a_with_b.raw", "c.raw"], ["a", "b", "c"], "'a_with_b.raw'.*'a' and 'b'"),
+        (["WT_10.raw", "WT_1b.raw", "NEWT_1.raw"], ["WT_1", "KO"], "No sample of the matrix"),
+    ],
+)
+def test_words_that_do_not_single_out_a_column(read, in_matrix, in_sheet, message):
+    with pytest.raises(InputError, match=message):
+        read(matrix(in_matrix), sheet_of(in_sheet))
+
+
+def test_groups_and_numbers_in_the_names_do_not_pass_for_the_samples(read):
+    sheet = "order,group,tube\n2,wt,wt_1\n1,wt,wt_2\n4,ko,ko_3\n3,ko,typo\n"
+    adata = read(matrix(["wt_1.d", "wt_2.d", "ko_3.d", "ko_4.d"]), sheet, warns=["'ko_4.d'", "'typo'"])
+    assert list(adata.obs["order"]) == [2, 1, 4]
+
+
+def test_the_column_of_names_in_any_case(read):
+    assert read(matrix(), SHEET, sample_column="SAMPLE").n_obs == 4
+    with pytest.raises(InputError, match="'Tube' or 'TUBE'"):
+        read(matrix(), "Tube,TUBE\ns1,s2\n", sample_column="tube")
+
+
+def test_rows_that_differ_only_in_their_files_are_one_sample(read):
+    sheet = "sample,fastq_1,second,group\ns1,a_1.fq.gz,a_2.fq.gz,x\ns2,b_1.fq.gz,,y\ns1,c_1.fq.gz,,x\n"
+    assert read(matrix(["s1", "s2"]), sheet).obs.fillna("").to_dict("list") == {
+        "fastq_1": ["a_1.fq.gz;c_1.fq.gz", "b_1.fq.gz"],
+        "second": ["a_2.fq.gz", ""],
+        "group": ["x", "y"],
+    }
+    with pytest.raises(InputError, match="several rows for the sample 's1'"):
+        read(matrix(["s1", "s2"]), sheet.replace(",,x", ",,y"))

@@ -52,8 +52,11 @@ class Proteins:
             return False
         titles = dict(file.head)[found[0]]
         members = {at for family in self.families(titles).values() for at in family}
-        others = [title for at, title in enumerate(titles) if at not in members]
-        return bool(members) and (file.sheet is None or file.sheet.best(others)[1].exact < 2)
+        if not members or file.sheet is None:
+            return bool(members)
+        others = file.sheet.best([title for at, title in enumerate(titles) if at not in members])[1]
+        samples = (list(family.values()) for family in self.families(titles).values())
+        return others.exact <= max(1, *(file.sheet.best(names)[1].count for names in samples))
 
     def _read(self, file: File) -> AnnData:
         line = (self.signs(file) or (0,))[0]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.lib.stride_tricks import sliding_window_view
 
 from debridge.errors import InputError, quoted
 from debridge.io import limits
@@ -42,10 +43,10 @@ def read_rows(file: File, line: int, titles: Sequence[str], numeric: Sequence[st
         values = frame[title].to_numpy()
         if not (usable := np.isfinite(values) & (values >= 0)).all():
             raise InputError(
-                f"{file.name} has no usable {title} for {quoted(frame.iloc[usable.argmin(), 0])}. "
+                f"{file.name} has no usable {title} for {quoted(frame.index[usable.argmin()])}. "
                 "It may be cut short or damaged."
             )
-    return frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].to_numpy()))
+    return frame
 
 
 def without_tallies(frame: pd.DataFrame, file: File) -> pd.DataFrame:
@@ -68,25 +69,46 @@ def one_sample(frame: pd.DataFrame, main: str, layers: Sequence[str] = ()) -> An
 
 def _as_written(data: bytes, line: int, titles: Sequence[str], numeric: Sequence[str]) -> pd.DataFrame | None:
     """The quick way, for the plain tab-separated file that the tool wrote. None for anything else."""
-    kinds = {at: float if title in numeric else object for at, title in enumerate(titles)}
-    if any(mark in data for mark in (b'"', b" ", b"#")):
+    body = data.split(b"\n", line - 1)[-1]
+    if not body.endswith(b"\n") or any(mark in body for mark in (b'"', b" ", b"#")):
         return None
+    ids = _first_cells(body, len(titles))
+    if ids is None:
+        return None
+    kinds = {at: float if title in numeric else object for at, title in enumerate(titles) if at and title}
     try:
         frame = pd.read_csv(
-            io.BytesIO(data),
-            sep="\t",
-            header=None,
-            skiprows=line - 1,
-            dtype=kinds,
-            na_filter=False,
-            quoting=csv.QUOTE_NONE,
+            io.BytesIO(body), sep="\t", header=None, usecols=list(kinds), dtype=kinds, na_filter=False
         )
-    except (ValueError, IndexError, OverflowError):
+    except (ValueError, OverflowError):
         return None
-    # Whole counts with a dot have been given thousands separators.
-    if frame.shape[1] != len(titles) or (line == 1 and (frame.select_dtypes(float).to_numpy() % 1 > 0).any()):
+    # Counts alone are whole, so a dot among them may separate thousands.
+    if "tpm" not in numeric and (frame.select_dtypes(float).to_numpy() % 1 > 0).any():
         return None
-    return frame.set_axis(titles, axis=1).drop(columns="", errors="ignore")
+    return frame.set_axis([titles[at] for at in kinds], axis=1).set_axis(_index(*ids).view())
+
+
+def _first_cells(body: bytes, width: int) -> tuple[bytes, int] | None:
+    """The first cell of each row, padded with zeros to one size. None unless all rows have an id and `width` cells."""
+    codes = np.frombuffer(body, np.uint8)
+    ends = np.flatnonzero(codes <= ord("\n"))
+    if codes[ends].tobytes() != (b"\t" * (width - 1) + b"\n") * (ends.size // width):
+        return None
+    starts = np.append(0, ends[width - 1 : -1 : width] + 1)
+    sizes = ends[::width] - starts
+    size = int(sizes.max())
+    if not sizes.min() or size * sizes.size > 10 * len(body):
+        return None
+    cells = sliding_window_view(np.frombuffer(body + bytes(size), np.uint8), size)[starts]
+    if sizes.min() < size:
+        cells *= np.arange(size) < sizes[:, None]
+    return cells.tobytes(), size
+
+
+@lru_cache(1)
+def _index(cells: bytes, size: int) -> pd.Index:
+    """Each sample's file repeats the ids, and making them anew would take more time and memory than the values."""
+    return pd.Index([cell.decode() for cell in np.frombuffer(cells, f"S{size}").tolist()])
 
 
 def _as_saved(file: File, line: int, titles: Sequence[str], numeric: Sequence[str]) -> pd.DataFrame:
@@ -97,6 +119,10 @@ def _as_saved(file: File, line: int, titles: Sequence[str], numeric: Sequence[st
     table = file.table_from(line, names)
     columns = {title: at for at, title in enumerate(titles, margin) if title}
     table.refuse_text([columns[title] for title in numeric])
+    ids = table.strings[columns.pop(titles[0])]
+    if (ids == "").any():
+        raise InputError(f"There is no id on {table.text.place(table.lines[(ids == '').argmax()])}.")
     return pd.DataFrame(
-        {title: table.values[at] if title in numeric else table.strings[at] for title, at in columns.items()}
+        {title: table.values[at] if title in numeric else table.strings[at] for title, at in columns.items()},
+        pd.Index(ids),
     )
