@@ -69,7 +69,7 @@ def plan(adata: AnnData, request: Request, scale: str) -> tuple[Request, Verdict
     earlier = _earlier(adata)
     if (
         earlier is not None
-        and request.layer in (None, earlier.get("layer"))
+        and request.layer in (None, earlier.get("layer"), earlier.get("source"))
         and request.normalization in (None, "none")
     ):
         counts = earlier["scale"] == "counts"
@@ -92,7 +92,8 @@ def carry_out(adata: AnnData, request: Request, verdict: Verdict) -> None:
         warn(verdict.doubt)
     mark = RECIPES[verdict.scale](adata, request, verdict)
     seen = str(verdict) if verdict.name else f"The values were given as {verdict.scale}."
-    target(adata, False).uns[PREPARE_KEY] = {"scale": verdict.scale, "seen": seen} | mark
+    source = {} if request.layer is None else {"source": request.layer}
+    target(adata, False).uns[PREPARE_KEY] = {"scale": verdict.scale, "seen": seen} | source | mark
     if verdict.scale in ("logs", "tpm") and request.groups:
         _check_levels(adata, request)
 

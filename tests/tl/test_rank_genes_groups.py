@@ -7,6 +7,7 @@ import scanpy as sc
 from numpy.testing import assert_allclose
 
 import debridge as db
+from tests import made_up
 from tests.helpers import make_adata
 
 
@@ -118,3 +119,24 @@ def test_scanpys_plots_and_marker_shares_on_real_cells(shared):
             adata, groups=["B cells"], n_genes=2, show=False, **options
         )
     plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:.*(look like|cannot be tested|most values are zero)")
+def test_fold_changes_of_cells_are_log2_or_missing():
+    def fold_changes(adata):
+        db.tl.moderated_t(adata, "group", reference="rest")
+        db.tl.as_rank_genes_groups(adata, "moderated_t")
+        return table(adata, "b").loc[adata.var_names, "logfoldchanges"]
+
+    unlogged = made_up.study(made_up.cells(np.random.default_rng(0)))
+    sc.pp.normalize_total(unlogged)
+    logged = sc.pp.log1p(unlogged, copy=True)
+    log2 = np.log2(1 + unlogged.X.toarray().astype(float))
+    joined = ad.concat([logged[:100], logged[100:]])
+    assert_allclose(
+        fold_changes(joined).fillna(0), log2[200:].mean(axis=0) - log2[:200].mean(axis=0), atol=1e-5
+    )
+    scaled = [sc.pp.scale(logged, zero_center=centre, max_value=10, copy=True) for centre in (False, True)]
+    for adata in (unlogged, *scaled, *(ad.AnnData(one.X, obs=one.obs) for one in scaled)):
+        with pytest.warns(db.DebridgeWarning, match="give log_base"):
+            assert fold_changes(adata).isna().all()

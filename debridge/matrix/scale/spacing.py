@@ -134,6 +134,7 @@ def step_of_samples(look: Look, rounding: float) -> float | None:
         return None
     with np.errstate(over="ignore"):
         expected = {0.0: 2 * one} | {base: np.log(2 * base**one - 1) / np.log(base) for base in _BASES}
-    errors = {base: np.median(np.abs(two - value)) for base, value in expected.items()}
-    best = min(errors, key=lambda base: errors[base])
-    return best if errors[best] <= 3 * rounding * max(1, np.median(two) / 10) else np.nan
+    slack = 3 * rounding * max(1, np.median(two) / 10)
+    # Steps that are small beside the rounding fit every base, and tell nothing.
+    fitting = [base for base, value in expected.items() if np.median(np.abs(two - value)) <= slack]
+    return fitting[0] if len(fitting) == 1 else np.nan

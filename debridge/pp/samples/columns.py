@@ -25,7 +25,11 @@ def warn_of_ignored_columns(
     obs: pd.DataFrame, used: Collection[Any], design: Design, scores: FloatArray, shares: FloatArray
 ) -> None:
     """`obs` and `scores` have the design's rows."""
-    scores = scores[:, : min(_LEADING, np.count_nonzero(shares >= _LEAST_SHARE))]
+    mean = np.ones((len(obs), 1))
+    # A strong batch that the model knows of must not hide the components behind it.
+    known = shares * _explained(scores, mean, design.covariates)[0]
+    leading = np.flatnonzero(shares - known >= _LEAST_SHARE * (1 - known.sum()))[:_LEADING]
+    scores = scores[:, leading]
     ignored = {
         name: columns
         for name, values in obs.items()
@@ -34,14 +38,14 @@ def warn_of_ignored_columns(
     }
     if not scores.size or not ignored:
         return
-    alpha, mean = _FALSE_ALARMS / (len(ignored) * scores.shape[1]), np.ones((len(obs), 1))
+    alpha = _FALSE_ALARMS / (len(ignored) * leading.size)
     findings: dict[tuple[int, bool], dict[Any, float]] = {}
     for name, columns in ignored.items():
         confounded = _confounded(design, columns)
         explained, pvalue = _explained(scores, mean if confounded else design.matrix, columns)
         telling = np.flatnonzero((explained > _MUCH) & (pvalue < alpha))
         if telling.size and not (confounded and _restates(obs[name], design)):
-            findings.setdefault((int(telling[0]), confounded), {})[name] = explained[telling[0]]
+            findings.setdefault((int(leading[telling[0]]), confounded), {})[name] = explained[telling[0]]
     for (component, confounded), names in findings.items():
         several = len(names) > 1
         share = f"{'each explain at least' if several else 'explains'} {min(names.values()):.0%}"
