@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 import debridge as db
@@ -37,6 +38,14 @@ class Estimate:
         rows = result.summary[(result.summary["method"] == method) & (result.summary["metric"] == metric)]
         (row,) = (rows if scenario is None else rows[rows["scenario"] == scenario]).itertuples()
         return cls(row.mean, row.se)
+
+    @classmethod
+    def of_ratio(cls, ours: pd.Series, theirs: pd.Series) -> Estimate:
+        """Of two means over the same runs, with the delta method's standard error."""
+        if not theirs.any():
+            return cls(np.nan)
+        value = ours.sum() / theirs.sum()
+        return cls(value, (ours - value * theirs).sem() / theirs.mean())
 
     def __mul__(self, factor: float) -> Estimate:
         return Estimate(self.mean * factor, self.se * abs(factor))
@@ -132,6 +141,12 @@ def markdown_table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
     return "\n".join(
         "| " + " | ".join(str(cell).replace("|", r"\|") for cell in line) + " |" for line in lines
     )
+
+
+def publish(page: str, name: str, text: str, *, into_docs: bool) -> None:
+    print(text, end="\n\n", flush=True)
+    if into_docs:
+        replace_section(DOCS / page, name, text)
 
 
 def replace_section(page: Path, name: str, text: str) -> None:

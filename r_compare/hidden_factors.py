@@ -7,13 +7,9 @@ sva, ALL and bladderbatch.
 from __future__ import annotations
 
 import argparse
-import subprocess
-import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,57 +19,20 @@ from threadpoolctl import threadpool_limits
 
 import debridge as db
 from debridge.errors import silenced
-from r_compare.common import DOCS, Cell, Estimate, markdown_table, replace_section
+from debridge.stats.multiple import benjamini_hochberg
+from r_compare.common import Cell, Estimate, markdown_table, publish
+from r_compare.sva_limma import Peer, started
 
 SETTINGS = ((10, (0.5, 1.5)), (5, (1, 3)), (3, (1, 3)))
 """Samples per group, and the shifts in standard deviations."""
 MAIN, OTHERS = ("Alon tumors", "ALL NEG", "bladder cancers"), ("Alon normals", "ALL BCR/ABL", "ALL T cells")
 
 
-class Peer:
-    """A running sva_limma.R, which works in `folder`."""
-
-    def __init__(self, folder: Path, process: subprocess.Popen[str]) -> None:
-        self.folder, self.process = folder, process
-        self._reply()
-
-    def dataset(self, name: str) -> AnnData:
-        obs = pd.read_csv(self.folder / f"{name}.csv").rename(index=str)
-        return AnnData(np.fromfile(self.folder / f"{name}.bin").reshape(len(obs), -1), obs=obs)
-
-    def analyse(self, data: AnnData, with_sva: bool) -> tuple[np.ndarray, float]:
-        """The lists of limma and perhaps of sva + limma, as rows, and sva's processor time."""
-        np.asarray(data.X).tofile(self.folder / "values.bin")
-        print(data.n_vars, data.n_obs, int(with_sva), file=self.process.stdin, flush=True)
-        seconds = self._reply()
-        return np.fromfile(self.folder / "selected.bin", bool).reshape(-1, data.n_vars), seconds
-
-    def _reply(self) -> float:
-        line = self.process.stdout and self.process.stdout.readline()
-        if not line:
-            raise SystemExit("R stopped. It needs limma, sva, ALL and bladderbatch.")
-        return float(line)
-
-
-@contextmanager
-def started() -> Iterator[Peer]:
-    command = ["Rscript", "--vanilla", str(Path(__file__).resolve().with_name("sva_limma.R"))]
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        subprocess.Popen(
-            command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-        ) as process,
-    ):
-        yield Peer(Path(folder), process)
-
-
 def load(r: Peer) -> dict[str, AnnData]:
     alon, leukemia, bladder = db.datasets.alon(), r.dataset("ALL"), r.dataset("bladderEset")
     views = {
-        "Alon": alon,
         "Alon tumors": alon[alon.obs["tissue"] == "tumor"],
         "Alon normals": alon[alon.obs["tissue"] == "normal"],
-        "ALL": leukemia,
         "ALL NEG": leukemia[leukemia.obs["mol.biol"] == "NEG"],
         "ALL BCR/ABL": leukemia[leukemia.obs["mol.biol"] == "BCR/ABL"],
         "ALL T cells": leukemia[leukemia.obs["BT"].str.startswith("T")],
@@ -97,7 +56,8 @@ def head_to_head(r: Peer, make: Callable[[int], AnnData], runs: int, sva_runs: i
     rows = []
     for seed in range(runs):
         data = make(seed)
-        is_de, (lists, sva_seconds) = data.var["is_de"].to_numpy(), r.analyse(data, seed < sva_runs)
+        is_de, (tables, sva_seconds) = data.var["is_de"].to_numpy(), r.analyse(data.X, seed < sva_runs)
+        lists = [benjamini_hochberg(table["pvalue"]) <= 0.05 for table in tables]
         start = time.process_time()
         db.tl.moderated_t(data, "group", hidden_factors="auto")
         seconds, record = time.process_time() - start, data.uns["moderated_t"]
@@ -130,13 +90,9 @@ def means(runs: pd.DataFrame, measure: str, methods: Iterable[str] = ("ours", "l
 
 
 def ratio(runs: pd.DataFrame, peer: str) -> Cell:
-    """Of the true discoveries on the data sets that both had, with the delta method's standard error."""
+    """Of the true discoveries on the data sets that both had."""
     both = runs.dropna(subset=f"{peer}_true")
-    ours, theirs = both["ours_true"], both[f"{peer}_true"]
-    if not theirs.any():
-        return Cell(Estimate(np.nan))
-    value = ours.sum() / theirs.sum()
-    return Cell(Estimate(value, (ours - value * theirs).sem() / theirs.mean()), digits=2)
+    return Cell(Estimate.of_ratio(both["ours_true"], both[f"{peer}_true"]), digits=2)
 
 
 def real_noise_table(
@@ -211,27 +167,6 @@ def independent_table(r: Peer, genes: int, runs: int) -> str:
     return markdown_table(["Samples", "Runs with a factor", "True genes × limma"], rows)
 
 
-def real_labels_table(data: dict[str, AnnData]) -> str:
-    leukemia = data["ALL"]
-    leukemia.obs["lineage"] = leukemia.obs["BT"].str[0]
-    fusion = leukemia[
-        (leukemia.obs["lineage"] == "B") & leukemia.obs["mol.biol"].isin(["NEG", "BCR/ABL"])
-    ].copy()
-    cases = {
-        "ALL, T against B cells": (leukemia, "lineage", "B"),
-        "ALL B cells, BCR/ABL against NEG": (fusion, "mol.biol", "NEG"),
-        "Alon, tumor against normal": (data["Alon"], "tissue", "normal"),
-    }
-    rows, counts = [], (0, 2, 5, "auto")
-    for name, (adata, groupby, reference) in cases.items():
-        rows.append([name])
-        for count in counts:
-            db.tl.moderated_t(adata, groupby, reference=reference, hidden_factors=count)
-            warned = any("explain away" in message for message in adata.uns["moderated_t"]["warnings"])
-            rows[-1].append(f"{adata.var['moderated_t_selected'].sum():,}{' (warning)' * warned}")
-    return markdown_table(["Genes selected", *(f"`{count}`" for count in counts)], rows)
-
-
 def speed(r: Peer, source: AnnData, genes: int) -> str:
     found = head_to_head(r, lambda _: draw(source, genes, 10, 0), 3, 3)
     ours, sva = found["seconds"].min(), found["sva_seconds"].min()
@@ -249,7 +184,6 @@ def sections_of(r: Peer, quick: bool) -> dict[str, Callable[[], str]]:
         "other_noise": lambda: real_noise_table(r, data, OTHERS, genes, 2 * few, sva=False),
         "independent": lambda: independent_table(r, genes, few),
         "hard_cases": lambda: hard_cases_table(r, data["ALL NEG"], genes, few),
-        "real_labels": lambda: real_labels_table(data),
         "speed": lambda: speed(r, data["ALL NEG"], genes if quick else data["ALL NEG"].n_vars),
     }
     if quick:
@@ -263,10 +197,7 @@ def main() -> None:
     quick = parser.parse_args().quick
     with threadpool_limits(1), silenced(), started() as r:
         for name, section in sections_of(r, quick).items():
-            text = section()
-            print(text, end="\n\n", flush=True)
-            if not quick:
-                replace_section(DOCS / "hidden_factors.md", name, text)
+            publish("hidden_factors.md", name, section(), into_docs=not quick)
 
 
 if __name__ == "__main__":

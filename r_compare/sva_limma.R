@@ -1,5 +1,5 @@
-# The R side of hidden_factors.py, kept running because sva takes seconds to load. It saves the data sets, then
-# answers each line "genes samples with_sva" by analysing values.bin and printing the seconds that sva took.
+# The R side of sva_limma.py, kept running because sva takes seconds to load. It saves the data sets, then
+# answers each line "genes samples with_sva trend" by analysing values.bin and printing the seconds that sva took.
 suppressMessages({
   library(Biobase)
   library(limma)
@@ -11,7 +11,10 @@ for (name in c("ALL", "bladderEset")) {
   writeBin(as.vector(exprs(get(name))), paste0(name, ".bin"))
   write.csv(pData(get(name)), paste0(name, ".csv"))
 }
-selected <- function(values, design) p.adjust(eBayes(lmFit(values, design))$p.value[, 2], "BH") <= 0.05
+tested <- function(values, design, trend) {
+  fit <- eBayes(lmFit(values, design), trend = as.logical(trend))
+  c(fit$coefficients[, 2], fit$p.value[, 2])
+}
 
 set.seed(1)
 input <- file("stdin", "r")
@@ -23,14 +26,14 @@ repeat {
   if (!length(task)) break
   values <- matrix(readBin("values.bin", "double", task[1] * task[2]), task[1])
   design <- cbind(1, rep(0:1, each = task[2] / 2))
-  lists <- selected(values, design)
+  tables <- tested(values, design, task[4])
   if (task[3]) {
     # sva stops with an error on some very small designs; a user would then fall back on limma alone.
     time <- system.time(gcFirst = FALSE, capture.output(
       found <- tryCatch(sva(values, design, design[, 1, drop = FALSE]), error = function(error) list(n.sv = 0))
     ))
     seconds <- time[["user.self"]] + time[["sys.self"]]
-    lists <- c(lists, selected(values, if (found$n.sv > 0) cbind(design, found$sv) else design))
+    tables <- c(tables, tested(values, if (found$n.sv > 0) cbind(design, found$sv) else design, task[4]))
   }
-  writeBin(as.raw(lists), "selected.bin")
+  writeBin(unname(tables), "tables.bin")
 }

@@ -1,6 +1,7 @@
 from .head_to_head import MethodComparison as MethodComparison
 from .head_to_head import compare as compare
 from .noise import real_noise as real_noise
+from .real_labels import replicate as replicate
 from .replication import Benchmark as Benchmark
 from .replication import benchmark as benchmark
 from .scoring import metrics as metrics

@@ -57,7 +57,7 @@ class Run:
 
 
 def entries(methods: Methods | None) -> list[Entry]:
-    """Names, callables and ``(method, options)`` pairs, in a list or under labels. None is the built-in six."""
+    """Names, callables and ``(method, options)`` pairs, in a list or under labels. None is all of our own."""
     if methods is None:
         methods = registry.names("paper", "baseline")
     several: Any = (
@@ -110,6 +110,15 @@ def run_method(entry: Entry, adata: AnnData, arguments: Mapping[str, Any]) -> Ru
         return Run("missing", message=str(error))
     except Exception as error:
         return Run("failed", message=str(error) if isinstance(error, DebridgeError) else repr(error))
+
+
+def problems_in_words(problems: pd.DataFrame) -> list[str]:
+    """A line for each method and status, from a table with a row for each run's `message`."""
+    lines = []
+    for (method, status), rows in problems.groupby(["method", "status"], sort=False):
+        runs = len(rows.drop(columns="message").drop_duplicates())
+        lines.append(f"{method}: {status} in {runs} of its runs: {rows['message'].iloc[0]}")
+    return lines
 
 
 def stripped(adata: AnnData, *, copy: bool = False) -> AnnData:

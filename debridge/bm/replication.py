@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from debridge import store
 from debridge.bm import scoring, simulations
 from debridge.bm.checkpoint import Checkpoint, fingerprint
-from debridge.bm.methods import Entry, Methods, entries, run_method
+from debridge.bm.methods import Entry, Methods, entries, problems_in_words, run_method
 from debridge.design.lookup import column
 from debridge.errors import check_choice, check_count, check_number
 from debridge.progress import progress_bar
@@ -47,10 +47,7 @@ class Benchmark:
             "cell", ["scenario", "method"], "metric", "first", sort=False
         )
         lines = [table.rename_axis(columns=None).to_string(na_rep="-")] if len(shown) else []
-        for (method, status), rows in self.problems.groupby(["method", "status"], sort=False):
-            runs = len(rows.drop_duplicates(["scenario", "replicate"]))
-            lines.append(f"{method}: {status} in {runs} of its runs: {rows['message'].iloc[0]}")
-        return "\n".join(lines)
+        return "\n".join(lines + problems_in_words(self.problems))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from anndata import AnnData
@@ -16,6 +16,8 @@ from debridge.stats.shrinkage import analysis
 from debridge.tl.support.call import Call
 from debridge.tl.support.door import door
 from debridge.tl.support.outcome import Outcome
+
+_FIELDS = ("shrunken_effect", "lower", "upper", "lfsr", "svalue", "z")
 
 
 @door
@@ -44,12 +46,15 @@ def shrink(call: Call, *, alpha: float = 0.05, rng: Seed = 0, **_: Unpack[Shared
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
         correlation = rms_correlation(fit, random)
-        width = analysis.null_width(correlation)
         for tested in fit.contrasts():
             contrast = tested.contrast
-            found = analysis.shrink(contrast.effect, contrast.moderated_se, contrast.moderated_df, width)
-            fields = {"score": np.abs(contrast.moderated_t), "selected": found.svalue <= alpha} | vars(found)
-            fitted = {f"prior_{name}": values for name, values in vars(fields.pop("prior")).items()}
-            yield Outcome.of(tested, fields, fitted | {"rms_correlation": correlation, "null_width": width})
+            found = analysis.shrink(
+                contrast.effect, contrast.moderated_se, contrast.moderated_df, correlation
+            )
+            fields = {"score": np.abs(contrast.moderated_t), "selected": found.svalue <= alpha}
+            fields |= {name: getattr(found, name) for name in _FIELDS}
+            fitted: dict[str, Any] = {"prior_sd": found.prior.sd, "prior_weights": found.prior.weights}
+            fitted |= {"rms_correlation": correlation, "null_width": found.null_width}
+            yield Outcome.of(tested, fields, fitted)
 
     return call.run(analyse, "fdr", f"false sign rate {100 * alpha:g}%")

@@ -20,8 +20,8 @@ def draw_z(kind, genes=1500):
     return theta + rng.normal(size=genes), theta
 
 
-def of_z(z, width=1.0):
-    return shrink(z, np.ones(z.size), np.full(z.size, np.inf), width)
+def of_z(z, correlation=0.0):
+    return shrink(z, np.ones(z.size), np.full(z.size, np.inf), correlation)
 
 
 def penalised(z, prior):
@@ -87,9 +87,15 @@ def test_rates_and_intervals_hold_on_a_known_truth():
 
 def test_a_wide_null_shortens_the_list_and_leaves_the_effects():
     z, _ = draw_z("heavy")
-    plain, wide = of_z(z), of_z(z, 1.2)
+    plain, wide = of_z(z), of_z(z, 0.5)
+    assert wide.null_width == pytest.approx(np.sqrt(1.45))
     np.testing.assert_array_equal(wide.shrunken_effect, plain.shrunken_effect)
-    np.testing.assert_allclose(wide.svalue, of_z(z / 1.2).svalue, atol=1e-6)
+    np.testing.assert_allclose(wide.svalue, of_z(z / wide.null_width).svalue, atol=1e-6)
+
+
+def test_the_null_is_no_wider_than_the_bulk():
+    z, _ = draw_z("sparse")
+    assert of_z(0.8 * z, 0.5).null_width == 1
 
 
 @pytest.mark.parametrize("z", [[0.0], [0.0, 0.0, 0.0], [5.0], [1.0, -1.0], [1e3, -0.5, 0.2, 40.0]])

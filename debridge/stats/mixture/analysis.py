@@ -189,7 +189,8 @@ def _safe_null_scale(unlisted: Statistics, fitted: float) -> float:
     if fitted >= 1 or not unlisted.f.size:
         return fitted
     df = np.median(unlisted.df1), min(np.median(unlisted.df2), 1e6)
-    by_median = float(np.median(unlisted.f) / special.fdtri(*df, 0.5))
+    kept = special.fdtr(*df, unlisted.f.max())
+    by_median = float(np.median(unlisted.f) / special.fdtri(*df, max(kept, 0.5) / 2))
     return max(fitted, min(by_median, 1)) if by_median > _NEARLY_THEORETICAL else fitted
 
 
