@@ -22,17 +22,15 @@ from r_compare.common import Cell, Estimate, markdown_table, publish
 from r_compare.sva_limma import Peer, started
 
 SIZE = 5
-LIMMA, LIMMA_10, HIDDEN, SVA = "limma", "limma at 10%", "`hidden_factors`", "sva + limma"
+LIMMA, LIMMA_10, HIDDEN, SVA = "limma (`moderated_t`)", "limma at 10%", "`hidden_factors`", "sva + limma"
 HEADLINE = {
-    LIMMA: "limma",
-    LIMMA_10: ("limma", {"alpha": 0.1}),
+    LIMMA: "moderated_t",
+    LIMMA_10: ("moderated_t", {"alpha": 0.1}),
     "`shrink`": "shrink",
     HIDDEN: ("moderated_t", {"hidden_factors": "auto"}),
 }
-OURS = {
-    f"`{name}`": name
-    for name in ("moderated_t", "anova", "b_stat", "bam", "calibrated_bf", "stat_mixture", "ebs")
-}
+"""The moderated t gives limma's numbers in a tenth of the time; the row for limma in R shows that they agree."""
+OURS = {f"`{name}`": name for name in ("anova", "b_stat", "bam", "calibrated_bf", "stat_mixture", "ebs")}
 MANY_DIFFER = 0.15
 """The share of genes that the moderated t finds on all samples, from which a study counts as having many."""
 
@@ -62,7 +60,11 @@ def measure(study: studies.TwoGroups, methods: dict[str, Any], replicates: int) 
 
 def tiers(r: Peer) -> list[tuple[dict[str, Any], int]]:
     """The methods and their runs. The slower ones get only the first draws."""
-    return [(HEADLINE, 100), (OURS, 20), ({"SAM": "sam", "qvalue": "qvalue", SVA: partial(sva, r)}, 10)]
+    return [
+        (HEADLINE, 100),
+        (OURS, 20),
+        ({"limma in R": "limma", "SAM": "sam", "qvalue": "qvalue", SVA: partial(sva, r)}, 10),
+    ]
 
 
 def figures(runs: pd.DataFrame, method: str) -> dict[str, Any]:

@@ -24,8 +24,8 @@ POSTERIOR = Entry('`rule="posterior"`', "stat_mixture", {"rule": "posterior"})
 WITHOUT_A_RATE = [Entry("`b_stat`", "b_stat"), Entry("`bam`", "bam"), BF, Entry("`ebs`", "ebs")]
 
 TRIALS: dict[str, tuple[dict[str, Any], list[Entry], int]] = {
-    "5 + 5": ({"sizes": (5, 5)}, [T, SHRINK], 200),
-    "null": ({"sizes": (5, 5), "share_de": 0}, [T, SHRINK], 200),
+    "5 + 5": ({"sizes": (5, 5)}, [T, SHRINK], 100),
+    "null": ({"sizes": (5, 5), "share_de": 0}, [T, SHRINK], 100),
     "4 + 4": ({"sizes": (4, 4)}, [T, MIXTURE, POSTERIOR], 10),
     "8 + 8": ({"sizes": (8, 8)}, [T, MIXTURE, POSTERIOR, SHRINK, *WITHOUT_A_RATE], 10),
     "8 + 8, 3 to 5 SD": ({"sizes": (8, 8), "shifts": (3, 5)}, [T, MIXTURE, POSTERIOR], 10),
