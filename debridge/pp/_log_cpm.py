@@ -82,7 +82,7 @@ def take_log_cpm(
         kept = read_values("log_cpm", adata, FILTER_KEY) > 0
         within = adata.uns[FILTER_KEY]["within"] if within is None else within
         counts *= kept
-    used = counts.any(axis=1)
+    used = counts.sum(axis=1) > 0
     totals[used] = counts.sum(axis=1)[used]
     factors, mean_sizes = np.ones(adata.n_obs), totals.copy()
     if given is not None:

@@ -135,7 +135,7 @@ def _intensities(adata: AnnData, request: Request, verdict: Verdict) -> Record:
         # That a zero has no log is no news here.
         with nullcontext() if (values < 0).any() else silenced():
             log2(draft, layer=request.layer)
-        zeros = np.count_nonzero(values == 0)
+        zeros = (values == 0).sum()
         steps = [f"Took {counted(zeros, 'zero')} as missing."] if zeros else []
         method, why = request.normalization or "quantile", ""
         if request.normalization is None and _missing_when_weak(draft.X):
@@ -169,7 +169,7 @@ def _logs(adata: AnnData, request: Request, verdict: Verdict) -> Record:
                 _replace_x(draft, draft.layers[request.layer].copy())
             if verdict.zero_is_missing:
                 values = read_values("prepare", draft, None)
-                steps.append(f"Took {counted(np.count_nonzero(values == 0), 'zero')} as missing.")
+                steps.append(f"Took {counted((values == 0).sum(), 'zero')} as missing.")
                 draft.X = np.where(values == 0, np.nan, values)
             if normalizing:
                 steps.append(f"Took the values as logs, {_normalize(draft, request.normalization)}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from debridge.matrix.scale.look import LARGEST_LOG, Look, same_totals
 from debridge.stats.arrays import FloatArray
 
-_BASES = (2.0, float(np.e), 10.0)
+_BASES = (2.0, math.e, 10.0)
 _CONSTANTS = (0.01, 0.1, 0.25, 0.5, 1, 2, 3, 4, 5, 8, 10)
 _NEAR = 0.15
 
@@ -28,7 +29,7 @@ class Logged:
         return np.maximum(np.round(amounts), 0) if self.whole else np.where(amounts < 0.02, 0, amounts)
 
     def __str__(self) -> str:
-        name = "ln" if self.base == np.e else f"log{self.base:.3g}"
+        name = "ln" if self.base == math.e else f"log{self.base:.3g}"
         return f"{name}(count + {self.constant:g})" if self.constant else f"{name}(count)"
 
 

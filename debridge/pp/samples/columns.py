@@ -25,10 +25,10 @@ def warn_of_ignored_columns(
     obs: pd.DataFrame, used: Collection[Any], design: Design, scores: FloatArray, shares: FloatArray
 ) -> None:
     """`obs` and `scores` have the design's rows."""
-    mean = np.ones((len(obs), 1))
-    # A strong batch that the model knows of must not hide the components behind it.
-    known = shares * _explained(scores, mean, design.covariates)[0]
-    leading = np.flatnonzero(shares - known >= _LEAST_SHARE * (1 - known.sum()))[:_LEADING]
+    adjusting = np.column_stack([np.ones(len(obs)), design.covariates])
+    # A strong batch that the model knows of must not hide what lies behind it.
+    unknown = 1 - _explained(scores, adjusting[:, :1], design.covariates)[0]
+    leading = np.flatnonzero(shares * unknown >= _LEAST_SHARE * (1 - shares @ (1 - unknown)))[:_LEADING]
     scores = scores[:, leading]
     ignored = {
         name: columns
@@ -42,8 +42,8 @@ def warn_of_ignored_columns(
     findings: dict[tuple[int, bool], dict[Any, float]] = {}
     for name, columns in ignored.items():
         confounded = _confounded(design, columns)
-        explained, pvalue = _explained(scores, mean if confounded else design.matrix, columns)
-        telling = np.flatnonzero((explained > _MUCH) & (pvalue < alpha))
+        explained, pvalue = _explained(scores, adjusting if confounded else design.matrix, columns)
+        telling = np.flatnonzero((explained > _MUCH * unknown[leading]) & (pvalue < alpha))
         if telling.size and not (confounded and _restates(obs[name], design)):
             findings.setdefault((int(leading[telling[0]]), confounded), {})[name] = explained[telling[0]]
     for (component, confounded), names in findings.items():

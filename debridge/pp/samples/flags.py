@@ -83,7 +83,7 @@ def _shallow(
                 f"it has {100 * figures['qc_depth'][sample]:.2g}% of a typical sample's counts",
             )
     n = moments.n.sum(axis=0)
-    gaps, genes = np.zeros(design.rows.size), np.count_nonzero(n)
+    gaps, genes = np.zeros(design.rows.size), int(np.count_nonzero(n))
     for _, values in matrix.gene_blocks(design.rows, np.flatnonzero((n > 0) & (n < design.rows.size))):
         gaps += np.isnan(values).sum(axis=1)
     figures["qc_missing"] = missing = gaps / max(genes, 1)

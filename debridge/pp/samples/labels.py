@@ -112,7 +112,7 @@ def _pairs(block: Block, members: list[IntArray]) -> set[tuple[int, int]]:
     for at, own in enumerate(large):
         lead = (closeness[members[own]] - closeness[members[own], at, None]).max(axis=0)
         rivals = [other for other in large[np.argsort(-lead)] if other != own][:_RIVALS]
-        pairs |= {(min(own, other), max(own, other)) for other in rivals}
+        pairs |= {(int(min(own, other)), int(max(own, other))) for other in rivals}
     return pairs
 
 
@@ -127,7 +127,7 @@ def against_their_sex(adata: AnnData, matrix: Matrix, rows: IntArray) -> dict[in
     genes = np.flatnonzero(symbols.isin(["XIST", *_Y_GENES]))
     values = matrix.dense(rows, genes) * np.where(symbols[genes] == "XIST", -1, 1)
     values = values[:, np.isfinite(values).all(axis=0)]
-    found = {}
+    found: dict[int, Any] = {}
     for name, sexes in columns.items():
         female, male = (np.median(values[sexes == sex], axis=0) for sex in (-1, 1))
         telling = male - female > 2

@@ -33,12 +33,12 @@ class Block:
     """Samples x genes, in single precision and less each gene's `centre`."""
 
     centre: FloatArray
-    values: FloatArray
+    values: np.ndarray
     """A gap holds its group's mean."""
     seen: BoolArray
-    means: FloatArray
+    means: np.ndarray
     """Groups x genes."""
-    residuals: FloatArray
+    residuals: np.ndarray
     leverage: FloatArray
 
     @classmethod
