@@ -1,17 +1,31 @@
-"""Draw the README's picture: ``python scripts/readme_picture.py``."""
+"""Take the README's picture of the report: ``python scripts/readme_picture.py``. It needs Chromium."""
 
+import os
+import shutil
+import tempfile
 from pathlib import Path
 
-from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
 
 import debridge as db
 
 if __name__ == "__main__":
     adata = db.datasets.alon()
-    for method in (db.tl.b_stat, db.tl.bam, db.tl.calibrated_bf, db.tl.stat_mixture, db.tl.ebs, db.r.limma):
-        method(adata, "tissue")
-    figure = Figure(figsize=(10, 3.3), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    db.pl.volcano(adata, "b_stat", ax=left)
-    db.pl.upset(adata, ax=right)
-    figure.savefig(Path(__file__).parents[1] / "docs/figures/readme.png", dpi=100)
+    for method in (db.tl.moderated_t, db.tl.shrink, db.tl.b_stat, db.tl.bam, db.tl.ebs):
+        method(adata, "tissue", covariates="patient")
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        report = Path(folder, "report.html")
+        db.report.write(adata, report)
+        browser = playwright.chromium.launch(
+            executable_path=os.environ.get("CHROMIUM") or shutil.which("chromium")
+        )
+        page = browser.new_page(viewport={"width": 1200, "height": 760}, offline=True)
+        page.goto(report.as_uri())
+        page.add_style_tag(content="nav { position: static; } html { scroll-padding-top: 8px; }")
+        page.locator("#genes").evaluate("section => section.scrollIntoView()")
+        volcano = page.locator("#volcano")
+        x, y = volcano.evaluate(
+            "({figure: {plot, ringed}}) => [plot.x(ringed.picked[0]), plot.y(ringed.picked[1])]"
+        )
+        volcano.locator(".plot canvas").hover(position={"x": x, "y": y})
+        page.screenshot(path=Path(__file__).parents[1] / "docs/figures/readme.png")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge.answer import Answer, Listed, names, table
+from debridge.answer.sides import spread
 from debridge.charts import marks, model
 from debridge.charts.values import HEATMAP_COLOURS, HEATMAP_GENES, HEATMAP_REACH
 from debridge.report import values
@@ -19,6 +21,9 @@ from debridge.stats.arrays import IntArray
 # With the values, these keep a page under about 15 MB, which opens in a second or two.
 _LEAST_GENES, _MOST_GENES = 200, 80_000
 _MOST_TABLE_BYTES = 6_500_000
+_ENOUGH_GENES = 25_000
+"""Where not all genes fit, more than these are kept only for a long list."""
+_LONGEST_TEXT = 60
 
 _TYPES = {"selected": "u1", "methods_agreeing": "u2"} | dict.fromkeys(
     # What a cut-off meets is exact, and p-values go far below the least float32.
@@ -32,6 +37,8 @@ def data(adata: AnnData, answers: list[Answer]) -> dict[str, Any]:
     """Past the size limits, each comparison keeps its best genes, and the best of those keep their values."""
     row_bytes = sum(60 + 5 * len(answer.others) for answer in answers)
     most = int(np.clip(_MOST_TABLE_BYTES // row_bytes, _LEAST_GENES, _MOST_GENES))
+    if most < adata.n_vars:
+        most = min(most, max(_ENOUGH_GENES, *(2 * answer.lead.selected for answer in answers)))
     wanted = [_by_interest(answer)[:most] for answer in answers]
     # Each comparison's best gene, then each one's second, and so on.
     genes = pd.unique(np.column_stack(wanted).ravel())
@@ -68,15 +75,22 @@ def _by_interest(answer: Answer) -> IntArray:
 
 
 def _texts(adata: AnnData, genes: IntArray) -> list[dict[str, Any]]:
-    """Ids, symbols, and then columns of text with many distinct values, up to three in all."""
+    """Ids, symbols, and then other columns that name genes, up to three in all."""
     symbol, var = names.symbol_column(adata), adata.var[names.annotation_columns(adata)].iloc[genes]
-    found = [("gene", var.index.to_series())] + ([] if symbol is None else [("symbol", var[symbol])])
+    found = {"gene": var.index.to_series()} | ({} if symbol is None else {"symbol": var[symbol]})
     for name, texts in var.select_dtypes(exclude=["number", "bool"]).items():
-        if len(found) < 3 and name != symbol:
-            own = texts.astype(str)
-            if own.nunique() > len(var) / 10 and not any(own.equals(other.astype(str)) for _, other in found):
-                found.append((str(name), texts.astype(str).str[:60].where(texts.notna())))
-    return [{"name": name, "values": names.as_text(texts).tolist()} for name, texts in found]
+        if len(found) < 3 and name not in found and _tells_more(texts, found.values()):
+            found[str(name)] = texts.astype(str).str[:_LONGEST_TEXT].where(texts.notna())
+    return [{"name": name, "values": names.as_text(texts).tolist()} for name, texts in found.items()]
+
+
+def _tells_more(texts: pd.Series, known: Iterable[pd.Series]) -> bool:
+    """Whether a column has many distinct values, most of which are not the start of a known column's."""
+    some = spread(len(texts), 1000)
+    own, *others = (names.as_text(column.iloc[some]) for column in (texts, *known))
+    return len(set(own)) > own.size / 3 and all(
+        np.mean(list(map(str.startswith, other, own))) < 0.5 for other in others
+    )
 
 
 def _comparison(answer: Answer, columns: dict[str, np.ndarray], rows: IntArray) -> dict[str, Any]:

@@ -23,7 +23,7 @@ _CAPTIONS = {
     "variance": "Each sample's noise. One above the limit is an outlier.",
     "position": "Where each sample lies between the groups. One below the limit may have the wrong label.",
     "depth": "Each library's size. One below the limit is shallow.",
-    "missing": "Each sample's missing values. One above the limit is shallow.",
+    "missing": "Each sample's missing values. One with far more than the others is shallow.",
     "distance": "How close each sample is to another. Two below the limit may be the same sample.",
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge.answer import Answer, lists, names
+from debridge.answer import Answer, names
 from debridge.answer.sides import Sides, sides_of
 from debridge.charts import values
 from debridge.errors import InputError
@@ -39,7 +39,7 @@ def data(adata: AnnData, answers: list[Answer], genes: IntArray) -> dict[str, An
     matrix = Matrix.of(adata, layer).dense(rows, genes[:count])
     layouts: list[dict[str, Any] | None] = [None] * len(answers)
     for number, sides in shown.items():
-        top = lists.best_tested(answers[number].lead.part, values.HEATMAP_GENES)
+        top = answers[number].order[: min(values.HEATMAP_GENES, answers[number].lead.tested)]
         places = pd.Index(genes[:count]).get_indexer(top)
         order = values.Heatmap.of(matrix[np.ix_(np.searchsorted(rows, sides.rows), places)], sides).order
         heatmap = {"top": places[order].tolist(), "labels": names.labels(adata, top[order])}

@@ -294,3 +294,15 @@ def test_writing_it_imports_no_matplotlib(tmp_path, paired):
         "sys.exit('matplotlib' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+
+
+def test_flagged_samples_are_named_with_their_reasons(show):
+    adata = make_adata((6, 6), 500)
+    adata.X[2] += np.random.default_rng(1).normal(0, 1.5, 500)
+    db.pp.check_samples(adata, "group")
+    db.tl.moderated_t(adata, "group")
+    page = show(adata)
+    assert "flagged sample" in page.inner_text("#answer")
+    assert cells(page, "#flagged").to_numpy().tolist() == [["s2", "outlier", adata.obs["qc_reason"]["s2"]]]
+    assert hover(page, "#pca", *adata.obsm["qc_pca"][2, :2]) == "s2\ngroup: a\nflagged: outlier"
+    assert hover(page, "#samples figure:nth-child(2)", 2, adata.obs["qc_variance"]["s2"]).startswith("s2: ")
