@@ -19,13 +19,8 @@ if __name__ == "__main__":
         browser = playwright.chromium.launch(
             executable_path=os.environ.get("CHROMIUM") or shutil.which("chromium")
         )
-        page = browser.new_page(viewport={"width": 1200, "height": 760}, offline=True)
+        page = browser.new_page(viewport={"width": 1200, "height": 772}, offline=True)
         page.goto(report.as_uri())
         page.add_style_tag(content="nav { position: static; } html { scroll-padding-top: 8px; }")
         page.locator("#genes").evaluate("section => section.scrollIntoView()")
-        volcano = page.locator("#volcano")
-        x, y = volcano.evaluate(
-            "({figure: {plot, ringed}}) => [plot.x(ringed.picked[0]), plot.y(ringed.picked[1])]"
-        )
-        volcano.locator(".plot canvas").hover(position={"x": x, "y": y})
         page.screenshot(path=Path(__file__).parents[1] / "docs/figures/readme.png")

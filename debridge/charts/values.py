@@ -28,7 +28,7 @@ def gene(adata: AnnData, sides: Sides, position: int, title: str) -> Chart:
     x[shown.rows] = places(shown)
     for number, (label, rows) in enumerate(shown.members.items()):
         named = label if sides.along is not None and len(sides.members) > 1 else None
-        size = 6 if rows.size < 30 else 3.5
+        size = 6 if max(sides.sizes) < 30 else 3.5
         drawn.append(Dots(x[rows], values[rows], label=named, size=size, alpha=0.8, **marks.look(number)))
     if shown.subjects is not None:
         # The last entry of each array is the NaN that lifts the pen.

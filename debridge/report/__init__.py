@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["write"]
 
 _MOST_SETS = 10
-_SCRIPTS = ("common.js", "chart.js", "samples.js", "comparison.js", "plots.js", "table.js", "main.js")
+_SCRIPTS = ("common", "marks", "axes", "figure", "samples", "comparison", "plots", "table", "main")
 
 
 def write(
@@ -69,7 +69,7 @@ def write(
         methods=prose.methods_paragraph(results),
         data=data,
         css=loader.get_source(environment, "report.css")[0],
-        script="\n".join(loader.get_source(environment, name)[0] for name in _SCRIPTS),
+        script="\n".join(loader.get_source(environment, f"{name}.js")[0] for name in _SCRIPTS),
     )
     with atomic_path(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

@@ -19,7 +19,12 @@ const data = unpack(JSON.parse(byId("data").textContent));
 const range = (size) => Array.from({ length: size }, (_, at) => at);
 const whole = (count) => count.toLocaleString("en");
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
-const fixed = (value) => (Number.isNaN(value) ? "–" : Math.abs(value) >= 1e6 ? value.toExponential(1) : value.toFixed(2).replace(/^-0.00$/, "0.00"));
+const fixed = (value) =>
+  Number.isNaN(value)
+    ? "–"
+    : Math.abs(value) >= 1e6
+      ? value.toExponential(1)
+      : value.toFixed(2).replace(/^-0.00$/, "0.00");
 
 // For p-values and scores, whose small values matter.
 function precise(value) {

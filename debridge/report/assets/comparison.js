@@ -36,15 +36,27 @@ class Comparison {
 
   // A row's numbers in a line.
   numbers(row) {
-    const { log2FC_lower: lower, log2FC_upper: upper, shrunken_log2FC: shrunken, pvalue, adj_pvalue: adjusted, svalue, score } = this.columns;
-    if (Number.isNaN(score[row])) return this.onlyInGroup(row) ? `not tested: measured only in ${this.onlyInGroup(row)}` : "not tested";
+    const {
+      log2FC_lower: lower,
+      log2FC_upper: upper,
+      shrunken_log2FC: shrunken,
+      pvalue,
+      adj_pvalue: adjusted,
+      svalue,
+      score,
+    } = this.columns;
+    if (Number.isNaN(score[row]))
+      return this.onlyInGroup(row) ? `not tested: measured only in ${this.onlyInGroup(row)}` : "not tested";
     return [
-      this.effect && `${this.effectName} ${fixed(this.effect[row])}${lower ? ` (${fixed(lower[row])} to ${fixed(upper[row])})` : ""}`,
+      this.effect &&
+        `${this.effectName} ${fixed(this.effect[row])}${lower ? ` (${fixed(lower[row])} to ${fixed(upper[row])})` : ""}`,
       shrunken && `shrunken ${fixed(shrunken[row])}`,
       pvalue ? `p ${precise(pvalue[row])}` : `score ${precise(score[row])}`,
       adjusted && `adjusted p ${precise(adjusted[row])}`,
       svalue && `s-value ${precise(svalue[row])}`,
-    ].filter(Boolean).join(", ");
+    ]
+      .filter(Boolean)
+      .join(", ");
   }
 
   // A gene's values, in the order of the layout's samples. Null where the page has no room for them.

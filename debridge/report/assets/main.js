@@ -20,12 +20,17 @@ function cut() {
 }
 
 function whatIsLeftOut() {
-  const [held, withValues] = [comparison.rows.length, comparison.layout && comparison.genes.filter((gene) => gene < data.values.low.length).length];
+  const [held, withValues] = [
+    comparison.rows.length,
+    comparison.layout && comparison.genes.filter((gene) => gene < data.values.low.length).length,
+  ];
   const parts = [
     held < data.total && `only the best ${whole(held)} of the ${whole(data.total)} genes`,
     comparison.layout && withValues < held && `values in the samples for only the best ${counted(withValues, "gene")}`,
   ].filter(Boolean);
-  return parts.length ? `To stay small, this page holds ${parts.join(", and ")}. The stored results and the tables of debridge run have all genes.` : "";
+  return parts.length
+    ? `To stay small, this page holds ${parts.join(", and ")}. The stored results and the tables of debridge run have all genes.`
+    : "";
 }
 
 function load() {
@@ -68,5 +73,8 @@ if (data.samples) showSamples();
 load();
 if (data.validation) {
   const { chart, caption } = data.validation;
-  new Figure(document.querySelector("#validation figure")).show({ ...chart, height: 40 + 48 * chart.y.ticks.length }, caption);
+  new Figure(document.querySelector("#validation figure")).show(
+    { ...chart, height: 40 + 48 * chart.y.ticks.length },
+    caption,
+  );
 }

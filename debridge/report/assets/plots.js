@@ -10,9 +10,23 @@ class Plots {
     const { effect, effectName, strength, evidence, columns } = comparison;
     const limits = fold > 0 ? [-fold, fold] : [0];
     this.axes = { volcano: [effect, strength], ma: [columns.mean, effect ?? strength] };
-    this.showCloud(comparison, "volcano", "Volcano", effectName, evidence, limits.map((x) => ({ kind: "Guide", x })));
+    this.showCloud(
+      comparison,
+      "volcano",
+      "Volcano",
+      effectName,
+      evidence,
+      limits.map((x) => ({ kind: "Guide", x })),
+    );
     const guides = effect ? limits.map((y) => ({ kind: "Guide", y })) : [];
-    this.showCloud(comparison, "ma", effect ? "MA plot" : "Evidence by mean", "mean expression", effect ? effectName : evidence, guides);
+    this.showCloud(
+      comparison,
+      "ma",
+      effect ? "MA plot" : "Evidence by mean",
+      "mean expression",
+      effect ? effectName : evidence,
+      guides,
+    );
   }
 
   showCloud(comparison, name, title, across, up, guides) {
@@ -31,9 +45,30 @@ class Plots {
       color,
       size,
     });
-    const marks = leftOut ? [{ kind: "Dots", x: leftOut[name][0], y: leftOut[name][1], color: "#dcdcdc", label: "not in this page" }] : [];
-    marks.push(dots(comparison.rows.filter((row) => !passes[row]), data.style.grey));
-    if (effect) marks.push(dots(passing.filter((row) => effect[row] > 0), vermilion, ways[0], 3), dots(passing.filter((row) => effect[row] <= 0), blue, ways[1], 3));
+    const marks = leftOut
+      ? [{ kind: "Dots", x: leftOut[name][0], y: leftOut[name][1], color: "#dcdcdc", label: "not in this page" }]
+      : [];
+    marks.push(
+      dots(
+        comparison.rows.filter((row) => !passes[row]),
+        data.style.grey,
+      ),
+    );
+    if (effect)
+      marks.push(
+        dots(
+          passing.filter((row) => effect[row] > 0),
+          vermilion,
+          ways[0],
+          3,
+        ),
+        dots(
+          passing.filter((row) => effect[row] <= 0),
+          blue,
+          ways[1],
+          3,
+        ),
+      );
     else marks.push(dots(passing, vermilion, "pass", 3));
     const onhover = (row) => this.ring("hover", row);
     this[name].show({ title, x: { label: across }, y: { label: up }, marks: [...marks, ...guides], onhover });
@@ -61,14 +96,25 @@ class Plots {
       marks.push({ kind: "Line", x, y, color: data.style.grey, width: 0.8, label: `same ${layout.pairedBy}` });
     }
     const { mean_reference: first, mean_group: second } = comparison.columns;
+    const size = groups.every(({ places }) => places.length < 30) ? 6 : 3.5;
     const ticks = groups.map(({ label, places }, number) => {
       const y = places.map((place) => values[place]);
       const describe = (at) => `${comparison.sampleName(places[at])}: ${fixed(y[at])}`;
       const named = layout.along && groups.length > 1 && label;
-      marks.push({ kind: "Dots", x: places.map((place) => layout.x[place]), y, size: y.length < 30 ? 6 : 3.5, alpha: 0.8, label: named, describe, ...look(number) });
+      marks.push({
+        kind: "Dots",
+        x: places.map((place) => layout.x[place]),
+        y,
+        size,
+        alpha: 0.8,
+        label: named,
+        describe,
+        ...look(number),
+      });
       // The table's means count the samples that are not drawn, too.
       const middle = first ? [first, second][number][row] : mean(y);
-      if (!layout.along) marks.push({ kind: "Line", x: [number - 0.3, number + 0.3], y: [middle, middle], label: !number && "mean" });
+      if (!layout.along)
+        marks.push({ kind: "Line", x: [number - 0.3, number + 0.3], y: [middle, middle], label: !number && "mean" });
       const missing = y.filter(Number.isNaN).length;
       return [number, missing ? `${label}\n(${whole(missing)} missing)` : label];
     });
@@ -90,12 +136,17 @@ class Plots {
     const cells = {
       kind: "Cells",
       rows: z.map((own) => own.map((value) => blend(heat, 0.5 + value / (2 * reach)))),
-      describe: ([row, place]) => fullName(top[row]) + (place < 0 ? "" : `\n${comparison.sampleName(place)}: ${fixed(values[row][place])} (${fixed(z[row][place])} SD)`),
+      describe: ([row, place]) =>
+        fullName(top[row]) +
+        (place < 0
+          ? ""
+          : `\n${comparison.sampleName(place)}: ${fixed(values[row][place])} (${fixed(z[row][place])} SD)`),
       pick: ([row]) => this.pick(comparison.genes.indexOf(top[row]), true),
     };
     const marks = [cells, ...groups.slice(1).map(({ places }) => ({ kind: "Guide", x: places[0] - 0.5, dashes: "-" }))];
     marks.push({ kind: "Ramp", stops: heat, label: "standard deviations:", low: `−${reach}`, high: `+${reach}` });
-    if (z.flat().some(Number.isNaN)) marks.push({ kind: "Dots", x: [], y: [], marker: "s", color: data.style.grey, label: "missing" });
+    if (z.flat().some(Number.isNaN))
+      marks.push({ kind: "Dots", x: [], y: [], marker: "s", color: data.style.grey, label: "missing" });
     const ticks = groups.map(({ label, places }) => [mean(places), label]);
     const chart = {
       title: `The top ${counted(top.length, "gene")}`,
@@ -104,6 +155,9 @@ class Plots {
       height: 90 + LINE * top.length,
       marks,
     };
-    this.heatmap.show(chart, `The best genes of ${comparison.lead}, whatever the cut-offs. Look for differences that rest on one sample.${comparison.thinning}`);
+    this.heatmap.show(
+      chart,
+      `The best genes of ${comparison.lead}, whatever the cut-offs. Look for differences that rest on one sample.${comparison.thinning}`,
+    );
   }
 }

@@ -12,7 +12,8 @@ function showSamples() {
   function draw() {
     const column = columns[colour.selectedIndex];
     const [x, y] = [across, up].map((menu) => components[menu.selectedIndex]);
-    const value = (at) => (column.numbers ? precise(column.numbers[at]) : (column.levels[column.codes[at]] ?? "no label"));
+    const value = (at) =>
+      column.numbers ? precise(column.numbers[at]) : (column.levels[column.codes[at]] ?? "no label");
     const dots = (samples, more) => ({
       kind: "Dots",
       x: samples.map((at) => x.scores[at]),
@@ -20,7 +21,13 @@ function showSamples() {
       size: names.length < 100 ? 7 : 3.5,
       describe(at) {
         const sample = samples[at];
-        return [names[sample], column && `${column.name}: ${value(sample)}`, flags[sample] && `flagged: ${flags[sample]}`].filter(Boolean).join("\n");
+        return [
+          names[sample],
+          column && `${column.name}: ${value(sample)}`,
+          flags[sample] && `flagged: ${flags[sample]}`,
+        ]
+          .filter(Boolean)
+          .join("\n");
       },
       ...more,
     });
@@ -35,7 +42,9 @@ function showSamples() {
     } else if (column) {
       const members = range(column.levels.length + 1).map(() => []);
       for (const at of all) members[column.codes[at] + 1].push(at);
-      marks = column.levels.map((level, code) => dots(members[code + 1], { ...look(code), label: code < style.levels && level }));
+      marks = column.levels.map((level, code) =>
+        dots(members[code + 1], { ...look(code), label: code < style.levels && level }),
+      );
       if (members[0].length) marks.push(dots(members[0], { color: data.style.grey, label: "no label" }));
     }
     for (const at of all.filter((sample) => flags[sample]).slice(0, style.named)) {
@@ -43,7 +52,8 @@ function showSamples() {
     }
     const caption = [
       "Principal components. Samples that are alike lie together.",
-      column?.levels?.length > style.levels && `The legend has ${style.levels} of ${whole(column.levels.length)} levels.`,
+      column?.levels?.length > style.levels &&
+        `The legend has ${style.levels} of ${whole(column.levels.length)} levels.`,
       names.length < total && `${whole(names.length)} of the ${whole(total)} samples are drawn.`,
     ];
     figure.show({ x, y, marks, legend_title: column?.name }, caption.filter(Boolean).join(" "));

@@ -27,7 +27,7 @@ class Table {
   }
 
   makeColumns() {
-    const { columns: own, genes, others, sides, onlyIn, rows } = this.comparison;
+    const { columns: own, genes, others, sides, onlyIn } = this.comparison;
     const number = (name, values, show, more) => values && { name, value: (row) => values[row], show, ...more };
     const small = (name, values) => number(name, values, precise, { smallFirst: true });
     const text = (name, value) => ({ name, value, show: String, text: true, smallFirst: true });
@@ -48,23 +48,32 @@ class Table {
       small("adjusted p", own.adj_pvalue),
       small("Bayesian FDR", own.bayes_fdr),
       small("s-value", own.svalue),
-      number(others.length ? "lists" : "selected", own.methods_agreeing, (votes) => (others.length ? `${votes} of ${others.length + 1}` : votes ? "yes" : "no")),
-      Object.keys(onlyIn).length > 0 && rows.length > 0 && text("only in", (row) => this.comparison.onlyInGroup(row)),
-      ...scores.map(({ key, title, score, selected }) => number(key, score, precise, { selected, about: `the score of ${title}; ✓ marks its list` })),
+      number(others.length ? "lists" : "selected", own.methods_agreeing, (votes) =>
+        others.length ? `${votes} of ${others.length + 1}` : votes ? "yes" : "no",
+      ),
+      Object.keys(onlyIn).length > 0 && text("only in", (row) => this.comparison.onlyInGroup(row)),
+      ...scores.map(({ key, title, score, selected }) =>
+        number(key, score, precise, { selected, about: `the score of ${title}; ✓ marks its list` }),
+      ),
     ].filter(Boolean);
     this.element.tHead.replaceChildren();
     const heading = this.element.tHead.insertRow();
     for (const column of this.columns) {
       const cell = add(heading, "th", { className: column.text ? "text" : "" });
       if (column.name === this.sorted) cell.ariaSort = this.descending ? "descending" : "ascending";
-      add(cell, "button", { textContent: column.name, title: column.about ?? column.name, onclick: () => this.sort(column, cell) });
+      add(cell, "button", {
+        textContent: column.name,
+        title: column.about ?? column.name,
+        onclick: () => this.sort(column, cell),
+      });
     }
   }
 
   sort(column, cell) {
     this.descending = this.sorted === column.name ? !this.descending : !column.smallFirst;
     this.sorted = column.name;
-    for (const other of cell.parentNode.cells) other.ariaSort = other !== cell ? null : this.descending ? "descending" : "ascending";
+    for (const other of cell.parentNode.cells)
+      other.ariaSort = other !== cell ? null : this.descending ? "descending" : "ascending";
     const values = this.comparison.rows.map(column.value);
     const blank = values.map((value) => Number.isNaN(value) || value === "");
     const [sign, compare] = [this.descending ? -1 : 1, column.text ? collator.compare : (a, b) => a - b];
@@ -83,7 +92,11 @@ class Table {
       const exact = (row) => this.lowered.some((texts) => texts[genes[row]] === query);
       this.shown = [...hits.filter(exact), ...hits.filter((row) => !exact(row))];
     } else {
-      this.shown = this.order.filter({ pass: (row) => passes[row], any: (row) => columns.methods_agreeing[row], all: () => true }[byId("show").value]);
+      this.shown = this.order.filter(
+        { pass: (row) => passes[row], any: (row) => columns.methods_agreeing[row], all: () => true }[
+          byId("show").value
+        ],
+      );
     }
     byId("download").textContent = `Download ${counted(this.shown.length, "gene")} (CSV)`;
     this.draw(0);
@@ -104,7 +117,9 @@ class Table {
   }
 
   mark() {
-    [...this.element.tBodies[0].rows].forEach((line, at) => (line.ariaSelected = this.shown[this.start + at] === this.picked));
+    [...this.element.tBodies[0].rows].forEach(
+      (line, at) => (line.ariaSelected = this.shown[this.start + at] === this.picked),
+    );
   }
 
   draw(start) {
@@ -115,12 +130,17 @@ class Table {
       const line = pickable(body.insertRow(), () => this.pick(row));
       Object.assign(line, { onpointerenter: () => this.hover(row), onpointerleave: () => this.hover() });
       for (const column of this.columns) {
-        add(line, "td", { textContent: column.show(column.value(row), row), className: column.text ? "text" : column.selected?.[row] ? "chosen" : "" });
+        add(line, "td", {
+          textContent: column.show(column.value(row), row),
+          className: column.text ? "text" : column.selected?.[row] ? "chosen" : "",
+        });
       }
     }
     this.mark();
     const [first, last, all] = [start + 1, start + body.rows.length, this.shown.length].map(whole);
-    byId("position").textContent = this.shown.length ? `${first} to ${last} of ${all}` : `No gene${this.comparison.leftOut ? " in this page" : ""} matches`;
+    byId("position").textContent = this.shown.length
+      ? `${first} to ${last} of ${all}`
+      : `No gene${this.comparison.leftOut ? " in this page" : ""} matches`;
     byId("previous").disabled = start === 0;
     byId("next").disabled = start + PAGE >= this.shown.length;
   }
@@ -128,16 +148,33 @@ class Table {
   // The rows that the table lists, in its order and with the columns of genes.csv.
   download() {
     const { columns, genes, label, onlyIn } = this.comparison;
-    const cells = { gene: (row) => csvText(ids[genes[row]]), symbol: (row) => csvText(symbols?.[genes[row]] ?? ""), comparison: () => csvText(label) };
+    const cells = {
+      gene: (row) => csvText(ids[genes[row]]),
+      symbol: (row) => csvText(symbols?.[genes[row]] ?? ""),
+      comparison: () => csvText(label),
+    };
     if (Object.keys(onlyIn).length) cells.only_in = (row) => csvText(this.comparison.onlyInGroup(row));
     for (const [name, values] of Object.entries(columns)) {
-      cells[name] = (row) => (Number.isNaN(values[row]) ? "" : values instanceof Float32Array ? Number(values[row].toPrecision(7)) : values[row]);
+      cells[name] = (row) =>
+        Number.isNaN(values[row])
+          ? ""
+          : values instanceof Float32Array
+            ? Number(values[row].toPrecision(7))
+            : values[row];
     }
     cells.selected = (row) => (columns.selected[row] ? "True" : "False");
     const names = data.order.filter((name) => name in cells);
     const lines = [names, ...this.shown.map((row) => names.map((name) => cells[name](row)))];
-    const href = URL.createObjectURL(new Blob(lines.map((line) => `${line.join(",")}\n`), { type: "text/csv" }));
-    Object.assign(document.createElement("a"), { href, download: `${label.replace(/[^\p{L}\p{N}]+/gu, "_").slice(0, 100)}.csv` }).click();
+    const href = URL.createObjectURL(
+      new Blob(
+        lines.map((line) => `${line.join(",")}\n`),
+        { type: "text/csv" },
+      ),
+    );
+    Object.assign(document.createElement("a"), {
+      href,
+      download: `${label.replace(/[^\p{L}\p{N}]+/gu, "_").slice(0, 100)}.csv`,
+    }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
   }
 }
@@ -151,11 +188,18 @@ function csvText(text) {
 function showOneSided(comparison, pick) {
   const MOST = 500;
   const { columns, genes, sides } = comparison;
-  const found = comparison.rows.filter((row) => comparison.onlyInGroup(row)).map((row) => {
-    const group = comparison.onlyInGroup(row);
-    const measured = comparison.valuesOf(genes[row])?.filter((value) => !Number.isNaN(value)).length;
-    return { row, group, measured, mean: (group === sides[0] ? columns.mean_group : columns.mean_reference)?.[row] ?? NaN };
-  });
+  const found = comparison.rows
+    .filter((row) => comparison.onlyInGroup(row))
+    .map((row) => {
+      const group = comparison.onlyInGroup(row);
+      const measured = comparison.valuesOf(genes[row])?.filter((value) => !Number.isNaN(value)).length;
+      return {
+        row,
+        group,
+        measured,
+        mean: (group === sides[0] ? columns.mean_group : columns.mean_reference)?.[row] ?? NaN,
+      };
+    });
   found.sort((a, b) => (b.measured ?? 0) - (a.measured ?? 0) || b.mean - a.mean);
   byId("one-sided").hidden = !found.length;
   byId("one-sided-count").textContent =
@@ -166,6 +210,8 @@ function showOneSided(comparison, pick) {
   for (const { row, group, measured, mean } of found.slice(0, MOST)) {
     const line = pickable(body.insertRow(), () => pick(row, true));
     const size = comparison.layout?.groups.find(({ label }) => label === group)?.size;
-    [fullName(genes[row]), group, measured ? `${measured} of ${size}` : "–", fixed(mean)].forEach((textContent, at) => add(line, "td", { textContent, className: at < 2 ? "text" : "" }));
+    [fullName(genes[row]), group, measured ? `${measured} of ${size}` : "–", fixed(mean)].forEach((textContent, at) =>
+      add(line, "td", { textContent, className: at < 2 ? "text" : "" }),
+    );
   }
 }
