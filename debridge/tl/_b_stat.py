@@ -19,6 +19,7 @@ from debridge.fit.result import Fit, Tested
 from debridge.stats import b_statistic
 from debridge.tl.support.call import Call
 from debridge.tl.support.door import door
+from debridge.tl.support.extras import with_false_share
 from debridge.tl.support.outcome import Outcome
 
 
@@ -68,7 +69,7 @@ def b_stat(
         fields = {"score": b, "selected": b > 0, "prob": special.expit(b), "variance": contrast.gene_var}
         fields["ordinary_t"] = contrast.effect / np.where(se > 0, se, np.nan)
         fitted |= {"prior_de": prior.p, "nu": prior.nu, "a": prior.a, "c": prior.c, "n": prior.n}
-        return Outcome.of(tested, fields, fitted)
+        return with_false_share(Outcome.of(tested, fields, fitted), tested.contrast)
 
     if replicates is None:
         return call.run(

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special
 
 import debridge as db
-from debridge.stats.false_share import false_share
+from debridge.stats.false_share import false_share, false_share_of_t
 from tests.helpers import make_adata
 
 
@@ -19,6 +19,14 @@ def test_equals_grenanders_estimate_without_bins(cut):
     gaps = optimize.isotonic_regression(np.diff(p, prepend=0)).x
     lfdr = np.minimum(2 * np.count_nonzero(p > 0.5) * gaps, 1)
     assert false_share(p, p <= cut) == pytest.approx(lfdr[p <= cut].mean(), rel=0.05)
+
+
+@pytest.mark.parametrize("df", [2, 10, 1e6])
+def test_t_statistics_give_what_their_pvalues_give(df):
+    rng = np.random.default_rng(0)
+    t = np.r_[rng.standard_t(df, 4000), rng.normal(0, 5, 1000), 0, np.inf]
+    listed, p = np.abs(t) > 2.5, 2 * special.stdtr(df, -np.abs(t))
+    assert false_share_of_t(t, np.full(t.size, df), listed) == pytest.approx(false_share(p, listed), rel=0.03)
 
 
 def test_the_ends_of_the_range_and_missing_values():

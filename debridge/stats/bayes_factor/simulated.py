@@ -87,9 +87,14 @@ def _at_log_bf(table: Point, case: IntArray, log_bf: FloatArray) -> Point:
 
 def _interpolate(table: Point, rising: FloatArray, case: IntArray, wanted: FloatArray) -> Point:
     """The points at which each case's row of `rising` has the wanted value; linear beyond the knots too."""
-    # Complex numbers sort by their real part first, which makes one search of all rows.
     cases, knots = rising.shape
-    found = np.searchsorted((np.arange(cases)[:, None] + 1j * rising).ravel(), case + 1j * wanted, "right")
+    if cases == 1:
+        found = np.searchsorted(rising[0], wanted, "right")
+    else:
+        # Complex numbers sort by their real part first, which makes one search of all rows.
+        found = np.searchsorted(
+            (np.arange(cases)[:, None] + 1j * rising).ravel(), case + 1j * wanted, "right"
+        )
     left = np.clip(found - 1, case * knots, (case + 1) * knots - 2)
     share = (wanted - rising.take(left)) / np.maximum(rising.take(left + 1) - rising.take(left), 1e-12)
     log_bf, type_i, type_ii = (

@@ -23,7 +23,8 @@ _DRAWS_PER_RESAMPLE = 2
 _DECIDING_SHARE, _DECIDING_REACH = 0.7, 4
 """This share of the resamples has a smallest z whose own adjusted p-value is below this many times alpha."""
 _GOLDEN = (np.sqrt(5) - 1) / 2
-_Z_LIMIT = 6.5
+_BEYOND_THE_GRID = 1e-5
+"""The share of resamples with a value that is moved in to the grid's end."""
 _BATCH_VALUES = 2**16
 
 
@@ -66,12 +67,14 @@ def count_reached_under_normal(
     # The running maximum of step 5 comes out the same, and a sorted bar can be searched.
     bar = np.maximum.accumulate(observed)
     step = min(bandwidth, 0.8) / 16
-    grid = np.arange(-_Z_LIMIT, _Z_LIMIT, step)
+    limit = -special.ndtri(_BEYOND_THE_GRID / genes)
+    grid = np.arange(-limit, limit, step)
     above = special.ndtr(-np.r_[-np.inf, grid[:-1] + step / 2, np.inf])
     chances, weights, places = _spread_evenly(_DRAWS_PER_RESAMPLE * n_resamples, alpha, rng)
     above_smallest = np.exp(np.log1p(-chances) / genes)
     batch = max(1, int(_BATCH_VALUES / (grid.size + REACH * bandwidth / step)))
-    changes = np.zeros(genes + 1)
+    resample, rank, start, stop = _running_minima(genes, places, rng)
+    minimum = np.empty(resample.size)
     for done in range(0, weights.size, batch):
         some = slice(done, done + batch)
         counts = _normal_counts(genes, above, above_smallest[some], rng)
@@ -81,10 +84,13 @@ def count_reached_under_normal(
         values = z + np.divide(slope, bandwidth * density, out=np.full(z.shape, np.inf), where=counts > 0)
         order = np.argsort(values, axis=1)
         ranks = np.cumsum(np.take_along_axis(counts, order, axis=1))
-        resample, rank, start, stop = _running_minima(genes, places[some], rng)
-        minimum = values[resample, order.ravel()[np.searchsorted(ranks, resample * genes + rank)]]
-        np.add.at(changes, np.clip(np.searchsorted(bar, minimum), start, stop), weights[some][resample])
-        np.add.at(changes, stop, -weights[some][resample])
+        steps = (resample >= done) & (resample < done + batch)
+        row = resample[steps] - done
+        minimum[steps] = values[row, order.ravel()[np.searchsorted(ranks, row * genes + rank[steps])]]
+    first = np.clip(np.searchsorted(bar, minimum), start, stop)
+    changes = np.bincount(first, weights[resample], genes + 1) - np.bincount(
+        stop, weights[resample], genes + 1
+    )
     # So precise a share needs no allowance for the data as one more resample, which step 5 would add.
     return np.maximum(np.cumsum(changes[:-1]) / weights.sum() * (n_resamples + 1) - 1, 0)
 

@@ -8,14 +8,15 @@ import numpy as np
 
 from debridge.fit.result import Fit
 from debridge.stats.arrays import FloatArray
-from debridge.stats.false_share import false_share
+from debridge.stats.contrast import Contrast
+from debridge.stats.false_share import false_share, false_share_of_t
 from debridge.stats.tails import log_f_sf, t_pvalue
 from debridge.tl.support.outcome import Outcome
 
 
 def with_extras(outcome: Outcome, fit: Fit) -> Outcome:
     """Add the sample sizes, what the fit estimated, `false_share` and, for markers, who expresses each gene."""
-    if outcome.fields["selected"].any():
+    if "false_share" not in outcome.fitted and outcome.fields["selected"].any():
         outcome = _with_false_share_from_fit(outcome, fit)
     fields, sizes = dict(outcome.fields), {"n_samples": fit.design.rows.size}
     if outcome.comparison.kind in ("levels", "rest"):
@@ -28,9 +29,16 @@ def with_extras(outcome: Outcome, fit: Fit) -> Outcome:
     return Outcome(outcome.comparison, outcome.genes, fields, sizes | fit.fitted | dict(outcome.fitted))
 
 
-def with_false_share(outcome: Outcome, pvalues: FloatArray | None = None) -> Outcome:
-    """Add the estimated false share of a list that has genes. By default from the outcome's own p-values."""
-    share = false_share(outcome.fields["pvalue"] if pvalues is None else pvalues, outcome.fields["selected"])
+def with_false_share(outcome: Outcome, evidence: FloatArray | Contrast | None = None) -> Outcome:
+    """Add the estimated false share of a list that has genes.
+
+    `evidence` is the p-values or the contrast of the outcome's genes; by default, its own p-values.
+    """
+    selected = outcome.fields["selected"]
+    if isinstance(evidence, Contrast):
+        share = false_share_of_t(evidence.moderated_t, evidence.moderated_df, selected)
+    else:
+        share = false_share(outcome.fields["pvalue"] if evidence is None else evidence, selected)
     return outcome if np.isnan(share) else replace(outcome, fitted={**outcome.fitted, "false_share": share})
 
 
@@ -44,5 +52,7 @@ def _with_false_share_from_fit(outcome: Outcome, fit: Fit) -> Outcome:
         pvalues[genes] = np.exp(log_f_sf(whole.moderated_f, whole.between_df, whole.moderated_df))
     else:
         tested = fit.contrast(outcome.comparison)
+        if np.array_equal(tested.genes, outcome.genes):
+            return with_false_share(outcome, tested.contrast)
         pvalues[tested.genes] = t_pvalue(tested.contrast.moderated_t, tested.contrast.moderated_df)
     return with_false_share(outcome, pvalues[outcome.genes])
