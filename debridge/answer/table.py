@@ -23,7 +23,7 @@ COLUMNS = (
     "mean_group", "mean_reference", "mean", "score", "prob", "pvalue", "adj_pvalue", "svalue", "selected",
     "methods_agreeing", "only_in",
 )  # fmt: skip
-_ALWAYS = ("log2FC", "pvalue", "adj_pvalue")
+_ALWAYS = ("log2FC", "log2FC_lower", "log2FC_upper", "pvalue", "adj_pvalue")
 _CARRIED = ("mean", "score", "prob", "pvalue", "adj_pvalue")
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,7 +11,7 @@ from debridge.charts.marks import Area, Bars, Chart, Dots, Guide, Line, Mark, Te
 from debridge.pl import style
 
 _ROOT = (lambda x: np.sqrt(np.maximum(x, 0)), np.square)
-_OUTSIDE = {
+_OUTSIDE: dict[str, dict[str, Any]] = {
     "beside": {"loc": "upper left", "bbox_to_anchor": (1, 1), "handletextpad": 0.3, "borderaxespad": 0},
     "above": {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2},
 }
@@ -40,7 +42,7 @@ def draw(chart: Chart, ax: Axes | None) -> Axes:
 
 def _draw_mark(mark: Mark, ax: Axes) -> None:
     label = getattr(mark, "label", None)
-    named = {} if label is None else {"label": style.text(label)}
+    named: dict[str, Any] = {} if label is None else {"label": style.text(label)}
     match mark:
         case Dots():
             style.dots(
@@ -58,17 +60,14 @@ def _draw_mark(mark: Mark, ax: Axes) -> None:
         case Area():
             ax.fill_between(mark.x, mark.y, color=mark.color, alpha=0.25, linewidth=0, **named)
         case Bars():
-            outline = {"edgecolor": "white", "linewidth": 0.3}
+            outline: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.3}
             ax.bar(
                 mark.edges[:-1], mark.heights, np.diff(mark.edges), align="edge", color=mark.color, **outline
             )
         case Guide():
             style.guide(ax, x=mark.x, y=mark.y, linestyle=mark.dashes, **named)
         case Text():
-            ax.annotate(
-                style.text(mark.text),
-                (mark.x, mark.y),
-                (5, 4),
-                textcoords="offset points",
-                fontsize="x-small",
-            )
+            # Towards the middle, so that the name stays on the axes.
+            side, align = (-6, "right") if mark.x > np.mean(ax.get_xlim()) else (6, "left")
+            place: dict[str, Any] = {"textcoords": "offset points", "ha": align, "va": "center"}
+            ax.annotate(style.text(mark.text), (mark.x, mark.y), (side, 0), fontsize="x-small", **place)

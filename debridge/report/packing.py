@@ -21,7 +21,7 @@ def packed(values: Any, dtype: str = "f4") -> dict[str, str]:
     with np.errstate(over="ignore"):
         return {
             "packed": dtype,
-            "bytes": base64.b64encode(np.ascontiguousarray(values, f"<{dtype}")).decode(),
+            "bytes": base64.b64encode(np.ascontiguousarray(values, f"<{dtype}").data).decode(),
         }
 
 

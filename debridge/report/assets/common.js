@@ -29,8 +29,8 @@ const fixed = (value) =>
 // For p-values and scores, whose small values matter.
 function precise(value) {
   const size = Math.abs(value);
-  if (size > 0 && size < 0.001) return value.toExponential(1);
-  return size > 0 && size < 0.1 ? value.toPrecision(2) : fixed(value);
+  if (size < 0.001) return size ? value.toExponential(1) : "0";
+  return size < 0.1 ? value.toPrecision(2) : fixed(value);
 }
 
 function mean(values) {
