@@ -58,7 +58,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def _setting(variable: ContextVar[T], value: T) -> Iterator[T]:
+def setting(variable: ContextVar[T], value: T) -> Iterator[T]:
     token = variable.set(value)
     try:
         yield value
@@ -68,17 +68,17 @@ def _setting(variable: ContextVar[T], value: T) -> Iterator[T]:
 
 def recording() -> AbstractContextManager[Any]:
     """Collect, in the list that this yields, the messages that `warn` gives in this block."""
-    return _setting(_recorded, [])
+    return setting(_recorded, [])
 
 
 def prefixed(text: str) -> AbstractContextManager[str]:
     """Start every warning in this block with `text`, such as the stratum that it is about."""
-    return _setting(_prefix, _prefix.get() + text)
+    return setting(_prefix, _prefix.get() + text)
 
 
 def silenced() -> AbstractContextManager[bool]:
     """Record warnings in this block without showing them. Unlike a warnings filter, this is safe in threads."""
-    return _setting(_silent, True)
+    return setting(_silent, True)
 
 
 def quoted(name: Any) -> str:

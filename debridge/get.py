@@ -10,10 +10,11 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge import store
+from debridge.design import arguments
 from debridge.design.lookup import find_level
 from debridge.errors import InputError, listing, quoted
 
-__all__ = ["fitted", "keys", "results", "summary"]
+__all__ = ["design", "fitted", "keys", "results", "summary"]
 
 
 def keys(adata: AnnData) -> list[str]:
@@ -26,8 +27,8 @@ def results(
 ) -> pd.DataFrame:
     """One row per comparison and gene: each comparison in turn, best gene first, untested genes last.
 
-    The columns are ``gene``, ``group``, ``reference``, ``within`` where there are strata, then the result's
-    fields. `group`, `reference` and `within` keep only the comparisons with those labels.
+    The columns are ``gene``, ``group``, ``reference``, ``within`` where there are strata, ``comparison`` with a
+    formula, then the result's fields. `group`, `reference` and `within` keep only the comparisons with those labels.
     """
     tables = []
     for part in choose(store.read(adata, key), key, group=group, reference=reference, within=within):
@@ -61,6 +62,19 @@ def fitted(
     return deepcopy(dict(choose_one(adata, key, group=group, reference=reference, within=within).fitted))
 
 
+def design(adata: AnnData, formula: str) -> pd.DataFrame:
+    """The model matrix of a formula, whose columns are the coefficients that `contrast` can name.
+
+    Samples that lack a value in one of the formula's columns are left out, with a warning.
+    """
+    from debridge.design.formula import parsing, table
+
+    parsed = parsing.parse(arguments.formula("get.design", formula), adata.obs)
+    rows = table.complete(adata.obs, parsed, np.arange(adata.n_obs))
+    model = table.model_of(adata.obs, parsed, rows)
+    return pd.DataFrame(model.matrix, index=adata.obs_names[rows], columns=model.names)
+
+
 def choose(result: store.Result, key: str, **labels: Any) -> list[store.Part]:
     parts = result.parts
     for name, wanted in labels.items():
@@ -88,4 +102,5 @@ def choose_one(adata: AnnData, key: str, **labels: Any) -> store.Part:
 
 def _labels(part: store.Part) -> dict[str, Any]:
     labels = {name: getattr(part.comparison, name) for name in ("group", "reference", "within")}
+    labels["comparison"] = None if part.comparison.note is None else str(part.comparison)
     return {name: label for name, label in labels.items() if label is not None}

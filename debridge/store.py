@@ -16,7 +16,8 @@ from debridge._version import __version__
 from debridge.design.groups import Comparison
 from debridge.errors import InputError, listing, quoted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds the comparisons of formulas. A result without any is written as format 1, which more releases read."""
 _MARK = "debridge_format"
 _UNSAFE = re.compile(r"[^\w.+-]")
 
@@ -90,11 +91,12 @@ def write(adata: AnnData, key: str, result: Result, factors: pd.DataFrame | None
             f"The AnnData already has {listing(taken, 4)}, which no stored result called {quoted(key)} owns. "
             "Remove them or give another key_added."
         )
+    version = 1 if all(part.comparison.note is None for part in result.parts) else 2
     only = result.parts[0].fitted if len(result.parts) == 1 else {}
     record = _storable(
         {name: value for name, value in only.items() if np.isscalar(value)}
         | {name: getattr(result, name) for name in ("method", "params", "controls", "error_rate", "warnings")}
-        | {_MARK: FORMAT_VERSION, "debridge_version": __version__, "comparisons": comparisons}
+        | {_MARK: version, "debridge_version": __version__, "comparisons": comparisons}
         | {"obsm": None if factors is None else factors_key}
     )
     stale = [name for name in owned if name in adata.var.columns]
@@ -123,7 +125,9 @@ def read(adata: AnnData, key: str) -> Result:
             str(name): adata.var[column].to_numpy()
             for name, column in zip(entry["fields"], entry["columns"], strict=True)
         }
-        comparison = Comparison(entry["kind"], entry["group"], entry["reference"], entry.get("within"))
+        comparison = Comparison(
+            entry["kind"], entry["group"], entry["reference"], entry.get("within"), entry.get("note")
+        )
         parts.append(Part(comparison, fields, entry["fitted"]))
     texts = {name: str(record[name]) for name in ("method", "controls", "error_rate")}
     warnings, version = list(map(str, record["warnings"])), str(record["debridge_version"])
@@ -165,7 +169,8 @@ def _suffixes(parts: list[Part]) -> list[str]:
     for part in parts:
         comparison = part.comparison
         stratum = "" if comparison.within is None else f"__{comparison.within}"
-        base = _UNSAFE.sub("_", f"__{comparison.group}_vs_{comparison.reference}{stratum}")
+        reference = "" if comparison.kind in ("contrast", "term") else f"_vs_{comparison.reference}"
+        base = _UNSAFE.sub("_", f"__{comparison.group}{reference}{stratum}")
         base = base.encode()[:180].decode(errors="ignore")
         suffix, number = base, 1
         while suffix.casefold() in used:

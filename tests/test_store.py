@@ -39,7 +39,7 @@ def test_results_are_best_first_with_the_standard_columns(alon):
     assert list(table)[:7] == ["gene", "group", "reference", "effect", "mean", "score", "selected"]
     assert table["score"].is_monotonic_decreasing
     assert table["selected"].dtype == bool
-    assert db.get.summary(alon).iloc[0].tolist()[2:] == [
+    assert db.get.summary(alon).iloc[0].tolist()[2:6] == [
         "tumor minus normal",
         2000,
         338,

@@ -14,23 +14,38 @@ from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, counted, listing, quoted, warn
 from debridge.stats.arrays import IntArray
 
-Kind = Literal["levels", "rest", "one_sample", "overall", "given"]
+Kind = Literal["levels", "rest", "one_sample", "overall", "given", "contrast", "term"]
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """What a set of result columns is about. "given" stands for p-values or statistics made elsewhere."""
+    """What a set of result columns is about.
+
+    "given" stands for p-values or statistics made elsewhere. "contrast" is one column of a formula and "term" is
+    several, which have an F and no effect; `group` then names what is tested.
+    """
 
     kind: Kind
     group: Any
     reference: Any
     within: Any = None
+    note: str | None = None
+    """None without a formula. With one, what the label adds, such as ``at sex=Male``."""
+
+    @property
+    def joint(self) -> bool:
+        """Whether it tests several effects at once."""
+        return self.kind in ("overall", "term")
 
     def __str__(self) -> str:
-        direction = {"overall": "any difference among the groups", "given": "the given values"}.get(
-            self.kind, f"{self.group} minus {self.reference}"
-        )
-        return direction if self.within is None else f"{direction} within {self.within}"
+        what = {
+            "overall": "any difference among the groups",
+            "given": "the given values",
+            "contrast": self.group,
+            "term": self.group,
+        }.get(self.kind, f"{self.group} {'minus' if self.note is None else 'vs'} {self.reference}")
+        what = f"{what} {self.note}" if self.note else what
+        return what if self.within is None else f"{what} within {self.within}"
 
 
 ONE_SAMPLE = Comparison("one_sample", "mean", "zero")
@@ -47,11 +62,18 @@ class Grouping:
 
 
 def read_grouping(obs: pd.DataFrame, question: Question) -> Grouping:
+    _check_formula_arguments(question)
+    if question.contrast:
+        return Grouping(np.zeros(len(obs), np.intp), ["all samples"], [])
     if question.one_sample:
         for name in ("groupby", "reference", "groups"):
             if getattr(question, name) is not None:
                 raise InputError(f"{name} has no meaning with one_sample=True. Give one or the other.")
         return Grouping(np.zeros(len(obs), np.intp), [ONE_SAMPLE.group], [ONE_SAMPLE])
+    if question.groupby is None and question.design is not None:
+        raise InputError(
+            "With a formula, give groupby, the column whose groups are compared, or contrast, such as a term of it."
+        )
     if question.groupby is None:
         raise InputError(
             "Give groupby, the obs column that holds the groups, or one_sample=True for log ratios. "
@@ -81,6 +103,18 @@ def read_grouping(obs: pd.DataFrame, question: Question) -> Grouping:
             )
         reference = levels[0]
     return Grouping(codes, levels, _comparisons(levels, reference, question.groups, where))
+
+
+def _check_formula_arguments(question: Question) -> None:
+    for name in ("at", "contrast") if question.design is None else ():
+        if question.gives(name):
+            raise InputError(f"{name} needs a formula. Give design, such as '~ sex * time'.")
+    for name in ("covariates", "individual") if question.design is not None else ():
+        if question.gives(name):
+            raise InputError(f"{name} has no meaning together with design. Add those columns to the formula.")
+    for name in ("groupby", "one_sample", "reference", "groups") if question.contrast else ():
+        if question.gives(name):
+            raise InputError(f"{name} has no meaning together with contrast. Give one or the other.")
 
 
 def note_unlabelled(obs: pd.DataFrame, codes: IntArray, name: Any) -> None:

@@ -24,6 +24,10 @@ def column(frame: pd.DataFrame, name: Any, frame_name: str = "obs") -> pd.Series
     return values
 
 
+def holds_numbers(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
 def factorize(values: pd.Series) -> tuple[IntArray, list[Any]]:
     """Codes (-1 for a missing or blank label) and the levels in use, in the column's own order."""
     categorical = values.array if isinstance(values.dtype, pd.CategoricalDtype) else pd.Categorical(values)

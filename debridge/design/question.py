@@ -50,11 +50,62 @@ class Question:
         names_columns=True,
         adjusts=True,
     )
+    design: str | None = declare(
+        None,
+        'A formula over ``obs`` columns, such as "~ sex * time + age", in place of `covariates`. Groups are compared '
+        "averaged equally over the labels that they interact with, and at the mean of numbers. A formula can run "
+        "code, so give none that you do not trust.",
+        Flag("A formula in place of --covariates, such as '~ sex * time'.", "FORMULA"),
+        optional(arguments.formula),
+        adjusts=True,
+    )
+    at: tuple[tuple[Any, Any], ...] = declare(
+        (),
+        'With a formula: values at which to compare in place of the average, such as {"sex": "Female"}.',
+        Flag("With --design: compare at this value. Can be repeated.", "COL=VALUE", "repeated"),
+        arguments.settings,
+        store=arguments.stored_settings,
+        adjusts=True,
+    )
+    contrast: tuple[arguments.Contrast, ...] = declare(
+        (),
+        'With a formula, in place of `groupby`: a term such as "sex:time", a coefficient of `get.design`, a mapping '
+        "of coefficients to weights, or a list of these. A term of several columns gives an F test.",
+        Flag(
+            "With --design: a term, a coefficient, or weights as JSON. Can be repeated.", "TERM", "repeated"
+        ),
+        arguments.contrasts,
+        store=arguments.stored_contrasts,
+        adjusts=True,
+    )
     hidden_factors: int | Literal["auto"] = declare(
         0,
         'How many unrecorded sources of variation to estimate and adjust for, or "auto".',
         Flag("Adjust for unrecorded batches: a count, or auto.", "N", parse=arguments.parse_count_or_auto),
         arguments.count_or_auto,
+        adjusts=True,
+    )
+    block: Any = declare(
+        None,
+        "An ``obs`` column of subjects that were measured more than once, as a random effect.",
+        Flag("The column of subjects that were measured more than once.", "COL"),
+        names_columns=True,
+        adjusts=True,
+    )
+    weights: str | Literal[False] | None = declare(
+        None,
+        '"voom", after `pp.log_cpm`; a layer, or an ``obs`` column, of precision weights; or False for none. '
+        "None takes what `pp.prepare` chose, if it ran.",
+        Flag("voom, none, or a layer or column of precision weights.", "NAME", parse=arguments.parse_weights),
+        optional(arguments.name_or_false),
+        adjusts=True,
+        automatic=True,
+    )
+    sample_weights: bool = declare(
+        False,
+        "Estimate each sample's precision. Lists then hold somewhat more false genes than they state.",
+        Flag("Estimate each sample's precision.", form="switch"),
+        switch,
         adjusts=True,
     )
     within: Any = declare(
@@ -70,10 +121,18 @@ class Question:
     )
     trend: bool | None = declare(
         None,
-        "Whether the variance prior follows mean expression. None means yes only for the output of `pp.log_cpm`.",
+        "Whether the variance prior follows mean expression. None means yes only for the output of "
+        "`pp.log_cpm`, without voom.",
         Flag("Let variance follow the mean. By default on for counts.", form="toggle", panel="Methods"),
         optional(switch),
         automatic=True,
+    )
+    legacy: bool = declare(
+        False,
+        "Estimate the variance prior as limma did before version 3.62, and debridge in its first release. It differs "
+        "only where the genes have unequal degrees of freedom, as with missing values.",
+        Flag("The variance prior of limma before 3.62.", form="switch", panel="Methods"),
+        switch,
     )
 
     # Options of some methods that also shape the fit.
@@ -105,7 +164,7 @@ class Question:
 
     def record(self) -> dict[str, Any]:
         """The arguments as they are stored."""
-        return {name: getattr(self, name) for name in ARGUMENTS}
+        return {name: about.store(getattr(self, name)) for name, about in ARGUMENTS.items()}
 
     def columns(self) -> list[Any]:
         """The ``obs`` columns that the arguments name."""
@@ -115,7 +174,7 @@ class Question:
     @property
     def compares(self) -> bool:
         """Whether it says what to test in the samples."""
-        return self.groupby is not None or self.one_sample
+        return self.groupby is not None or self.one_sample or bool(self.contrast)
 
     @property
     def adjusts(self) -> bool:
@@ -129,10 +188,17 @@ class Shared(TypedDict, total=False):
     reference: Any
     groups: Sequence[Any] | None
     covariates: Sequence[str] | str
+    design: str | None
+    at: Mapping[str, Any] | None
+    contrast: str | Mapping[str, float] | Sequence[str | Mapping[str, float]] | None
     hidden_factors: int | Literal["auto"]
+    block: str | None
+    weights: str | Literal[False] | None
+    sample_weights: bool
     within: str | None
     layer: str | None
     trend: bool | None
+    legacy: bool
     key_added: str | None
     copy: bool
 

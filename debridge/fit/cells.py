@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,14 @@ def warn_if_cells(
 ) -> None:
     """Warn unless the rows are samples, or the groups are kinds of cell, whose markers are sought."""
     rows = sum(design.rows.size for design in designs)
-    if rows < LEAST_CELLS or question.groupby is None or "n_cells" in obs.columns:
+    tested = [name for names in designs[0].about.values() for name in names]
+    question = replace(question, groupby=tested[0]) if tested else question
+    if (
+        rows < LEAST_CELLS
+        or question.groupby is None
+        or question.block is not None
+        or "n_cells" in obs.columns
+    ):
         return
     samples = _sample_columns(obs, question)
     mostly_zero = _share_of_zeros(moments) > 0.5
@@ -73,7 +81,7 @@ def lopsided(design: Design, comparison: Comparison) -> bool:
 
 def note_unpooling(design: Design, moments: Moments, trend: bool) -> dict[str, int]:
     """Say how many genes `unpooling` applies to. With few samples it is not used, and the risk is named instead."""
-    if design.one_sample or not any(lopsided(design, comparison) for comparison in design.comparisons):
+    if not design.has_groups or not any(lopsided(design, comparison) for comparison in design.comparisons):
         return {}
     count = int(mostly_zero(moments).sum())
     facts = f"A group has under {_SMALL_SIDE:.0%} of the samples, and most values are zero for {counted(count, 'gene')}"

@@ -41,14 +41,5 @@ def rms_correlation(fit: Fit, rng: np.random.Generator) -> float:
 
 def _standardised(fit: Fit, genes: IntArray) -> Iterator[FloatArray]:
     """Blocks of residuals, in units of each gene's moderated standard deviation. A gap has none."""
-    design, sd = fit.design, np.sqrt(fit.residuals.moderated_var[genes])
-    model = design.matrix if fit.factors is None else np.hstack([design.matrix, fit.factors])
-    basis = np.linalg.qr(model)[0]
-    for part, block in fit.values(fit.genes[genes]):
-        block -= fit.moments.mean[:, genes[part]][design.codes]
-        gaps = np.isnan(block)
-        block[gaps] = 0
-        block -= basis @ (basis.T @ block)
-        block[gaps] = 0
-        block /= sd[part]
-        yield block
+    sd = np.sqrt(fit.residuals.moderated_var[genes])
+    return (block / sd[part] for part, block in fit.whitened_residuals(genes))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,29 +13,19 @@ from debridge.errors import DesignError
 from debridge.fit import cells, checks
 from debridge.fit.result import Fit
 from debridge.fit.solve import solve
-from debridge.matrix.access import Matrix
-from debridge.matrix.marks import holds_log_cpm, log_cpm_floor
+from debridge.fit.weights.source import VOOM, Source
+from debridge.matrix.marks import holds_log_cpm
 from debridge.matrix.moments import Moments, pool
 from debridge.matrix.moments_pass import summarise_all
 
 
-def read_moments(
-    adata: AnnData, matrix: Matrix, designs: Sequence[Design], question: Question
-) -> list[Moments]:
-    """One pass over the matrix for all strata."""
-    if not designs:
-        return []
-    moments = summarise_all(matrix, designs, log_cpm_floor(adata, question.layer))
-    cells.warn_if_cells(adata.obs, question, designs, moments)
-    return moments
-
-
 def fit_genes(
-    adata: AnnData, matrix: Matrix, design: Design, question: Question, moments: Moments | None = None
+    adata: AnnData, source: Source, design: Design, question: Question, moments: Moments | None = None
 ) -> Fit:
     """Set the untestable genes aside and fit the rest. Without `moments`, the matrix is read for them."""
+    matrix, voom = source.matrix, source.name == VOOM
     if moments is None:
-        (moments,) = read_moments(adata, matrix, [design], question)
+        (moments,) = summarise_all(matrix, [design], source.floors)
     checks.refuse_infinite(adata, question.layer, matrix, design, moments)
     solution = solve(matrix, design, moments)
     whole = pool(moments.n, moments.mean, moments.ss)
@@ -46,6 +35,8 @@ def fit_genes(
     rounding = whole.n * np.square(matrix.resolution * size)
     enough_groups = np.count_nonzero(moments.n, axis=0) >= min(2, len(design.levels))
     testable = (whole.ss > rounding) & (solution.df >= 1) & enough_groups
+    if voom:
+        testable &= moments.nonzero.any(axis=0)
     if not testable.any():
         raise DesignError(
             "No gene can be tested: each is constant, missing, or has too few values for the design."
@@ -56,13 +47,26 @@ def fit_genes(
     if genes.size < testable.size:
         solution, mean = solution.of_genes(genes), mean[genes]
         moments = moments.of_genes(genes)
-    if question.expects == "log":
+    if question.expects == "log" and not voom:
         checks.warn_if_unlogged(question.layer, moments, mean, solution.rss)
-    trend = (question.layer is None and holds_log_cpm(adata)) if question.trend is None else question.trend
-    fitted = {"trend": trend} | cells.note_unpooling(design, moments, trend)
-    fit = Fit(design, matrix, genes, moments, solution, mean, trend, question.robust, fitted=fitted)
+    trend = (
+        (question.layer is None and not voom and holds_log_cpm(adata))
+        if question.trend is None
+        else question.trend
+    )
+    fitted = {"trend": trend, "formula_columns": design.formula_columns or None} | cells.note_unpooling(
+        design, moments, trend or voom
+    )
+    fit = Fit(
+        design, matrix, genes, moments, solution, mean, trend, question.robust, question.legacy, fitted=fitted
+    )
+    weigh = None
+    if source.name is not None or question.sample_weights or design.blocks is not None:
+        from debridge.fit.weights.estimate import Weigher
+
+        weigh = Weigher(source, adata.obs_names, question.sample_weights)
     if question.hidden_factors:
         from debridge.fit.hidden.adjust import adjust_for_hidden_factors
 
-        return adjust_for_hidden_factors(fit, question.hidden_factors)
-    return fit
+        return adjust_for_hidden_factors(fit, question.hidden_factors, weigh)
+    return fit if weigh is None else weigh(fit)

@@ -13,6 +13,7 @@ from debridge.design.lookup import factorize
 from debridge.design.question import Question
 from debridge.fit.genes import fit_genes
 from debridge.fit.result import Fit
+from debridge.fit.weights.source import Source
 from debridge.matrix.access import Matrix
 from debridge.stats.arrays import FloatArray, IntArray
 
@@ -48,5 +49,10 @@ def average_spots(fit: Fit, labels: pd.Series) -> SpotMeans:
     within_df = np.maximum(counts - 1, 0).sum(axis=0) - (0 if fit.design.one_sample else copies - 1)
     spots = (counts > 0).sum(axis=0) / ((counts > 0) / np.maximum(counts, 1)).sum(axis=0)
     design = replace(fit.design, rows=np.arange(len(means)))
-    averaged = fit_genes(AnnData(means), Matrix(means), design, Question(trend=fit.trend, expects="any"))
+    averaged = fit_genes(
+        AnnData(means),
+        Source(Matrix(means)),
+        design,
+        Question(trend=fit.trend, legacy=fit.legacy, expects="any"),
+    )
     return SpotMeans(averaged, gene, spots, within_ss, np.maximum(within_df, 0))

@@ -14,7 +14,18 @@ from anndata import AnnData
 from scipy import sparse
 
 from debridge.errors import InputError, listing, quoted
-from debridge.matrix.tiles import Place, Selection, in_memory, inside, is_dask, read_tiles, subset, usable
+from debridge.matrix.tiles import (
+    Place,
+    Selection,
+    check_positions,
+    dense,
+    in_memory,
+    inside,
+    is_dask,
+    read_tiles,
+    subset,
+    usable,
+)
 from debridge.stats.arrays import FloatArray, IntArray
 
 T = TypeVar("T")
@@ -88,11 +99,14 @@ class Matrix:
         """A new float64 array of these samples and genes."""
         if self._direct:
             values = subset(self.data, rows, genes)
-            return (values.toarray() if sparse.issparse(values) else values).astype(float, copy=False)
+            return dense(values).astype(float, copy=False)
         result = np.zeros((len(rows), len(genes)))
         for at_rows, at_genes, piece in self._pieces(np.asarray(rows), np.asarray(genes)):
-            result[np.ix_(at_rows, at_genes)] = piece.toarray() if sparse.issparse(piece) else piece
+            result[np.ix_(at_rows, at_genes)] = dense(piece)
         return result
+
+    def whole(self) -> FloatArray:
+        return self.dense(np.arange(self.shape[0]), np.arange(self.shape[1]))
 
     def gene_blocks(self, rows: IntArray, genes: IntArray) -> Iterator[tuple[slice, FloatArray]]:
         """`dense` in pieces of bounded size, each with the part of `genes` that it holds."""
@@ -137,11 +151,13 @@ class Matrix:
                 for at_rows, columns, offset in pieces:
                     spill.seek(offset)
                     piece = pickle.load(spill)
-                    values[np.ix_(at_rows, columns)] = piece.toarray() if sparse.issparse(piece) else piece
+                    values[np.ix_(at_rows, columns)] = dense(piece)
                 yield part, values
 
 
 def _cut(rows: IntArray, genes: IntArray, tile: Any, tile_rows: slice, tile_genes: slice) -> Any:
+    if sparse.issparse(tile):
+        check_positions(tile)
     own_rows, own_genes = rows[inside(rows, tile_rows)], genes[inside(genes, tile_genes)]
     return subset(tile, own_rows - tile_rows.start, own_genes - tile_genes.start)
 

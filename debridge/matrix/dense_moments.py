@@ -18,7 +18,7 @@ def add_dense(
     tile: np.ndarray,
     rows: IntArray,
     covariates: FloatArray,
-    floor: float | None,
+    floors: FloatArray | None,
 ) -> None:
     """Plain sums need no copy of the values, so they come first. Genes that they do not serve are summed again."""
     size, steps = rows.size, np.diff(rows)
@@ -39,10 +39,11 @@ def add_dense(
             if again.size:
                 n[again], mean[again], ss[again] = _about_origin(values.take(again, axis=1))
         # A gene can only reach zero if that lies within its own spread of the mean.
-        reach = np.flatnonzero(np.square(np.maximum(np.abs(mean - (floor or 0)) - 1e-4, 0)) <= ss)
+        gap = np.abs(mean) if floors is None else mean - floors.max()
+        reach = np.flatnonzero(np.square(np.maximum(gap - 1e-4, 0)) <= ss)
         moments.nonzero[group, genes] = n
         near = values if 8 * reach.size > n.size else values.take(reach, axis=1)
-        zeros = np.count_nonzero(near == 0 if floor is None else near < floor, axis=0)
+        zeros = np.count_nonzero(near == 0 if floors is None else near < floors[:, None], axis=0)
         moments.nonzero[group, genes if near is values else start + reach] -= zeros
 
 

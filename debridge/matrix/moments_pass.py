@@ -45,12 +45,14 @@ def summarise(matrix: Matrix, design: Grouped) -> Moments:
     return summarise_all(matrix, [design])[0]
 
 
-def summarise_all(matrix: Matrix, designs: Sequence[Grouped], floor: float | None = None) -> list[Moments]:
-    """The moments of several designs, such as strata, from one pass. Values below `floor` count as zeros."""
+def summarise_all(
+    matrix: Matrix, designs: Sequence[Grouped], floors: FloatArray | None = None
+) -> list[Moments]:
+    """The moments of several designs, such as strata, from one pass. Values below a sample's floor are zeros."""
     samples = [_Samples(design.rows, design.codes, design.within_groups) for design in designs]
     totals: list[_Total] = []
     with progress_bar("Reading the matrix", matrix.shape[0] * matrix.shape[1]) as advance:
-        for rows, genes, parts in matrix.map_tiles(partial(_of_tile, samples, floor)):
+        for rows, genes, parts in matrix.map_tiles(partial(_of_tile, samples, floors)):
             size = (rows.stop - rows.start, genes.stop - genes.start)
             if size == matrix.shape:
                 return [part.moments for part in parts]
@@ -90,7 +92,7 @@ class _Total:
 
 
 def _of_tile(
-    designs: list[_Samples], floor: float | None, tile: Any, tile_rows: slice, tile_genes: slice
+    designs: list[_Samples], floors: FloatArray | None, tile: Any, tile_rows: slice, tile_genes: slice
 ) -> list[_Part]:
     if sparse.issparse(tile):
         from debridge.matrix.sparse_moments import add_sparse, without_repeats
@@ -109,7 +111,8 @@ def _of_tile(
                 covariate_means[group] = covariates[own].mean(axis=0)
                 covariates[own] -= covariate_means[group]
                 if not sparse.issparse(tile):
-                    add_dense(moments, group, tile, rows[own], covariates[own], floor)
+                    own_floors = None if floors is None else floors[tile_rows][rows[own]]
+                    add_dense(moments, group, tile, rows[own], covariates[own], own_floors)
             if sparse.issparse(tile) and rows.size:
                 add_sparse(moments, tile, rows, codes, covariates)
         parts.append(_Part(groups, moments, covariate_means))

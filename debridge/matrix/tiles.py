@@ -42,6 +42,10 @@ def usable(tile: Any) -> Any:
     return np.asarray(tile)
 
 
+def dense(tile: Any) -> np.ndarray:
+    return tile.toarray() if sparse.issparse(tile) else tile
+
+
 def check_positions(tile: Any) -> None:
     """Compiled loops trust a sparse tile's positions, and those of a damaged file would crash them."""
     size, pointers = tile.shape[1 if tile.format == "csr" else 0], tile.indptr
@@ -53,7 +57,9 @@ def check_positions(tile: Any) -> None:
 def subset(tile: Any, rows: IntArray, genes: IntArray) -> Any:
     """A copy of part of a tile, dense or sparse as the tile is."""
     if not sparse.issparse(tile):
-        return tile[np.ix_(rows, genes)]
+        # A run of genes is cut many times faster than a list of them.
+        is_run = len(genes) > 0 and genes[0] >= 0 and bool((np.diff(genes) == 1).all())
+        return tile[rows, genes[0] : genes[-1] + 1] if is_run else tile[np.ix_(rows, genes)]
     return tile[rows][:, genes] if tile.format == "csr" else tile[:, genes][rows]
 
 

@@ -16,6 +16,7 @@ from debridge.r import session
 from debridge.stats.tails import t_pvalue
 from debridge.tl.support.call import Call
 from debridge.tl.support.door import door
+from debridge.tl.support.extras import with_false_share
 from debridge.tl.support.given import given_pvalues
 from debridge.tl.support.outcome import Outcome
 
@@ -78,7 +79,9 @@ def qvalue(
 
     if pvalues is None:
         return call.run(analyse, "fdr")
-    return call.finish((adjust(_ranked(outcome)) for outcome in given_pvalues(call.adata, pvalues)), "fdr")
+    return call.finish(
+        (with_false_share(adjust(_ranked(outcome))) for outcome in given_pvalues(call.adata, pvalues)), "fdr"
+    )
 
 
 def _ranked(outcome: Outcome) -> Outcome:

@@ -12,7 +12,7 @@ from anndata import AnnData
 
 from debridge.design.groups import Comparison
 from debridge.design.lookup import column, factorize
-from debridge.design.question import Shared
+from debridge.design.question import ADJUSTMENTS, Shared
 from debridge.errors import DesignError, check_count, counted, listing, quoted, warn
 from debridge.fit.result import Fit
 from debridge.r import session
@@ -45,7 +45,7 @@ def sam(
 ) -> AnnData | None:
     """Run samr on one class, two classes, pairs or several classes.
 
-    `hidden_factors` and `trend` are refused.
+    Formulas, weights, blocks, `hidden_factors` and `trend` are refused.
     A comparison uses only the samples of its two sides.
 
     Parameters
@@ -67,7 +67,11 @@ def sam(
     `adj_pvalue` (SAM's q-value, as a share). `s0`, `pi0`, `response`, `permutations`, `seed`, `r_version` and
     `samr_version` go to ``uns``.
     """
-    call.refuse("hidden_factors", "trend", because="since samr has no such option")
+    call.refuse(
+        *(name for name in ADJUSTMENTS if name != "covariates"),
+        "trend",
+        because="since samr has no such option",
+    )
     permutations = check_count("n_permutations", n_permutations, least=2)
     draw = int(generator(rng).integers(_R_SEEDS))
     seed = int(rng) if isinstance(rng, int | float | np.integer) and rng < _R_SEEDS else draw

@@ -20,3 +20,8 @@ def generator(rng: Seed) -> np.random.Generator:
     if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return np.random.default_rng(rng)
     return np.random.default_rng(check_count("rng", rng, least=0))
+
+
+def thinned(size: int, most: int = 2000) -> IntArray:
+    """At most about `most` evenly spaced positions."""
+    return np.arange(0, size, -(-size // most))

@@ -36,7 +36,8 @@ class Residuals:
 
     @property
     def gene_var(self) -> FloatArray:
-        return self.rss / self.df
+        """0 for a gene without a residual degree of freedom, as voom leaves some."""
+        return self.rss / np.maximum(self.df, 1)
 
     @property
     def pooled_var(self) -> float:
@@ -62,9 +63,11 @@ class Contrast(Residuals):
     """The effect's variance over the gene's: 1/n1 + 1/n2 for two plain groups."""
     group: GroupSummary
     reference: GroupSummary | None
-    """None for one sample."""
+    """None for one sample, and for a contrast of a formula, whose `group` is all samples."""
     adjusted: bool
-    """Whether covariates or hidden factors are in the model, which `group` and `reference` ignore."""
+    """Whether the model has more than plain groups, which `group` and `reference` ignore."""
+    unit: FloatArray | float = 1.0
+    """`unscaled_var` over that of plain groups of these sizes, where weights or a slope give it another scale."""
 
     @property
     def precision(self) -> FloatArray:
@@ -81,10 +84,10 @@ class Contrast(Residuals):
 
 @dataclass(frozen=True)
 class Overall(Residuals):
-    """The comparison of all groups at once."""
+    """Several effects at once: all groups, or a term of a formula."""
 
     between_ss: FloatArray
-    """The sum of squares that the groups explain beyond the covariates."""
+    """The sum of squares that they explain beyond the rest of the model."""
     between_df: FloatArray
 
     @property

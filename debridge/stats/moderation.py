@@ -80,7 +80,8 @@ def _weighted_centre(values: FloatArray, weights: FloatArray, trend: FloatArray 
     weights = np.clip(weights / np.quantile(weights, 0.75), 1e-8, 100)
     if values.size < 5:
         return np.polynomial.Polynomial.fit(trend, values, 1, w=np.sqrt(weights))(trend)
-    return weighted_lowess(trend, values, weights, span=min(0.3 + 0.7 * (500 / values.size) ** (1 / 3), 1))
+    span = min(0.3 + 0.7 * (500 / values.size) ** (1 / 3), 1)
+    return weighted_lowess(trend, values, weights, span)(trend)
 
 
 def _fit_by_moments(variances: FloatArray, df: FloatArray, trend: FloatArray | None) -> VariancePrior:

@@ -76,7 +76,7 @@ def b_stat(
             lambda fit: (outcome(tested, call.adata.var_names) for tested in fit.contrasts()), "none"
         )
 
-    call.refuse("hidden_factors", because="together with replicates")
+    call.refuse("hidden_factors", "block", "weights", "sample_weights", because="together with replicates")
     labels = column(call.adata.var, replicates, "var")
 
     def analyse_spots(fit: Fit) -> Iterator[Outcome]:

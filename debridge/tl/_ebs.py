@@ -29,6 +29,7 @@ def ebs(
     max_null: int | None = None,
     individual: str | None = None,
     variance: Literal["moderated", "pooled", "gene"] | None = None,
+    centre: Literal["mode", "mean"] | None = None,
     alpha: float = 0.05,
     rng: Seed = 0,
     **_: Unpack[Shared],
@@ -36,7 +37,7 @@ def ebs(
     """Screen p-values by empirical Bayes, so that each gene borrows evidence from all the others.
 
     The p-values come from `pvalues` or, given `groupby` or `one_sample`, from the tests of `anova`. Each
-    comparison is screened on its own.
+    comparison is screened on its own. Without `reference` those are all pairs and, with over two groups, the F test.
 
     Parameters
     ----------
@@ -55,7 +56,7 @@ def ebs(
         For ``null="cluster"``: a ``var`` column of cluster labels, or a number of clusters to find (10).
     max_null
         The most genes that can be null (the paper's M0 + 1). Fewer than all makes the list shorter.
-    individual, variance
+    individual, variance, centre
         As in `anova`; `variance` is ``"moderated"`` by default.
     alpha
         The familywise error of `selected`, which holds only when no gene differs at all.

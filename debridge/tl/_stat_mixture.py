@@ -9,11 +9,11 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from anndata import AnnData
 
-from debridge.design.groups import GIVEN, OVERALL, Comparison
+from debridge.design.groups import GIVEN, Comparison
 from debridge.design.question import ADJUSTMENTS, Shared
 from debridge.errors import DesignError, InputError, as_tuple, listing, prefixed, quoted, warn
 from debridge.fit.rank_tests import LEAST_GROUP, rank_tests
-from debridge.fit.result import Fit
+from debridge.fit.result import Fit, TestedJointly
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray, Seed, generator
 from debridge.stats.contrast import Residuals
 from debridge.stats.mixture.analysis import fit_mixture
@@ -88,6 +88,7 @@ def stat_mixture(
     elif statistic == "f":
         call.refuse("trend", because="with statistic='f', which has no variance prior")
     call.fit_all_levels_if_overall()
+    call.take_terms()
     call.narrow(expects="any" if statistic == "chi2" else "log")
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
@@ -139,12 +140,12 @@ def _f_statistics(fit: Fit, overall: bool, statistic: str) -> Iterator[_Test]:
             return mean_square / of.moderated_var, (df1, of.moderated_df)
         return mean_square / np.where(of.rss > 0, of.gene_var, np.nan), (df1, of.df)
 
-    if overall:
-        comparison, genes, whole = fit.overall()
-        values, df = ratio(whole.between_ss / whole.between_df, whole.between_df, whole)
-        yield _Test(comparison, genes, values, df, {"mean": whole.mean})
-        return
-    for tested in fit.contrasts():
+    for tested in [fit.overall()] if overall else fit.tests():
+        if isinstance(tested, TestedJointly):
+            whole = tested.overall
+            values, df = ratio(whole.between_ss / whole.between_df, whole.between_df, whole)
+            yield _Test(tested.comparison, tested.genes, values, df, {"mean": whole.mean})
+            continue
         contrast = tested.contrast
         values, df = ratio(np.square(contrast.effect) * contrast.precision, 1.0, contrast)
         yield _Test(
@@ -154,7 +155,7 @@ def _f_statistics(fit: Fit, overall: bool, statistic: str) -> Iterator[_Test]:
 
 def _rank_statistics(fit: Fit, overall: bool) -> Iterator[_Test]:
     if overall:
-        comparison = replace(OVERALL, within=fit.design.within)
+        comparison = fit.design.overall
         [ranks] = rank_tests(fit, [comparison])
         yield _Test(comparison, fit.genes, ranks.chi2, [ranks.df], {"mean": fit.mean})
         return

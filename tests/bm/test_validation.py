@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy import sparse, stats
 
 import debridge as db
-from debridge.bm.validation import question
+from debridge.bm.validation import excerpt
 from debridge.errors import InputError
 from debridge.tl.support import registry
 from tests.helpers import make_adata
@@ -169,7 +169,7 @@ def test_repeated_null_splits_count_once():
 
 
 def test_large_groups_are_sampled_down(monkeypatch):
-    monkeypatch.setattr(question, "MOST_PER_SIDE", 5)
+    monkeypatch.setattr(excerpt, "MOST_PER_SIDE", 5)
     seen = []
     result = validate(paired(12), methods=spying(seen), covariates="patient")
     assert max(split.n_obs for split in seen) == 8 and "sampled down" in " ".join(result.notes)

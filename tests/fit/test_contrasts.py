@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import debridge as db
+from debridge.design.building import build_design
 from debridge.design.groups import read_grouping
-from debridge.design.model import build_design
 from debridge.design.question import Question
 from debridge.fit.genes import fit_genes
-from debridge.matrix.access import Matrix
+from debridge.fit.weights.source import read_source
 from tests.helpers import make_adata
 
 pytestmark = pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
@@ -24,7 +24,7 @@ def fit(adata, **arguments):
     design = build_design(
         adata.obs, question, read_grouping(adata.obs, question), None, np.ones(adata.n_obs, bool)
     )
-    return fit_genes(adata, Matrix.of(adata, question.layer), design, question)
+    return fit_genes(adata, read_source(adata, question), design, question)
 
 
 def with_covariates(adata, seed=0):

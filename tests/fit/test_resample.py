@@ -105,7 +105,7 @@ def test_bootstrapped_fits_are_fits_to_drawn_residuals(seen_draws):
     adata.X[3, 0] = np.nan
     design = {"groupby": "group", "individual": "patient", "covariates": "age"}
     fit = fit_of(adata, **design)
-    model, left = fit.design.matrix, adata.X.copy()
+    model, left = fit.design.basis, adata.X.copy()
     for gene in left.T:
         seen = ~np.isnan(gene)
         gene -= model @ np.linalg.lstsq(model[seen], gene[seen], rcond=None)[0]

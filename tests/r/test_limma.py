@@ -110,7 +110,9 @@ def test_voom_on_airway(shared):
     assert len(caught) == 1
     seen = adata.X.any(axis=0)
     expected = direct(
-        adata[:, seen], "design <- model.matrix(~ line + dex, obs); lmFit(voom(x, design), design)"
+        adata[:, seen],
+        "design <- model.matrix(~ line + dex, obs)\n"
+        "lmFit(voom(edgeR::calcNormFactors(edgeR::DGEList(x)), design), design)",
     )
     assert_equal(adata, expected, genes=seen)
 

@@ -101,7 +101,7 @@ def test_weighted_lowess_equals_limmas():
         x = rng.lognormal(1, 0.7, points).round(digits)
         y, w = np.sin(x) + rng.standard_t(3, points), rng.uniform(0.1, 5, points)
         tables.append(pd.DataFrame({"case": case, "span": span, "it": iterations, "x": x, "y": y, "w": w}))
-        ours.append(weighted_lowess(x, y, w, span, iterations))
+        ours.append(weighted_lowess(x, y, w, span, iterations)(x))
     theirs = rscript(
         """out <- data.frame(y = unlist(lapply(split(x, x$case), function(one) {
           limma::weightedLowess(one$x, one$y, one$w, span = one$span[1], iterations = one$it[1])$fitted

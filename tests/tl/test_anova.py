@@ -117,7 +117,7 @@ def test_table_when_a_gene_lacks_a_tissue_or_a_patient():
 def test_error_is_that_of_a_gene_less_the_mean_of_all(variance, method):
     adata = tissues(count=2, genes=50)
     adata.obs["patient"] = adata.obs["patient"].astype("category")
-    db.tl.anova(adata, "tissue", individual="patient", variance=variance)
+    db.tl.anova(adata, "tissue", individual="patient", variance=variance, centre="mean")
     registry.lookup(method).function(adata, "tissue", covariates="patient")
     centring, plain = (
         np.eye(50) - 1 / 50,
@@ -146,7 +146,45 @@ def test_a_main_effect_made_by_the_changed_genes_is_pointed_out():
     adata.X[20:] -= 1
     adata.X[20:, :100] += 2
     with pytest.warns(DebridgeWarning, match="genes that do not change may be selected"):
-        db.tl.anova(adata, "group")
+        db.tl.anova(adata, "group", centre="mean")
+
+
+@pytest.mark.parametrize(("size", "low", "high"), [(4, 1, 3), (8, 1, 3), (8, 3, 5)])
+def test_the_centre_stays_with_the_unchanged_genes(size, low, high):
+    adata, rng = make_adata((size, size), 6000, shifted=0), np.random.default_rng(1)
+    changed = np.arange(6000) < 2400
+    adata.X[size:] += 0.7 + changed * rng.uniform(low, high, 6000) * adata.X.std(axis=0, ddof=1)
+    db.tl.anova(adata, "group")
+    selected = adata.var["anova_selected"].to_numpy()
+    assert np.mean(~changed[selected]) < 0.07 and selected.sum() > 300
+    assert adata.uns["anova"]["main_effect"] == pytest.approx(0.7, abs=0.3 * adata.var["anova_se"].median())
+
+
+@pytest.mark.parametrize("weights", [{}, {"weights": "precision"}, {"block": "patient"}])
+@pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
+def test_statsmodels_fits_all_genes_that_share_a_design_at_once(monkeypatch, weights):
+    from statsmodels.regression.linear_model import RegressionModel
+
+    adata, fit, widths = tissues(genes=50), RegressionModel.fit, []
+    adata.obs["precision"] = np.linspace(1, 3, adata.n_obs)
+    adata.X[0, :3] = np.nan
+    db.tl.moderated_t(adata, "tissue", reference="pairs", **weights)
+    monkeypatch.setattr(RegressionModel, "fit", lambda self: widths.append(self.endog.shape[1:]) or fit(self))
+    db.tl.anova(adata, "tissue", centre="mean", **weights)
+    assert sorted(width for width in widths if width) == [(3,), (47,)]
+    plain, centred = (adata.var.filter(like=f"{key}_effect").iloc[:, 0] for key in ("moderated_t", "anova"))
+    np.testing.assert_allclose(centred, plain - plain.mean(), atol=1e-10)
+
+
+def test_ebs_screens_all_that_the_anova_gives():
+    adata = tissues(genes=200)
+    db.tl.anova(adata, "tissue")
+    db.tl.ebs(adata, "tissue")
+    tests, screens = (
+        db.get.results(adata, key).sort_values(["group", "reference", "gene"]) for key in ("anova", "ebs")
+    )
+    assert len(screens) == 4 * 200
+    np.testing.assert_allclose(screens["pvalue"], tests["pvalue"], rtol=1e-8)
 
 
 @pytest.mark.filterwarnings("ignore:.*look like")

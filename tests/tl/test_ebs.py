@@ -164,7 +164,13 @@ def test_westfall_young_equals_multtest():
         x=adata.X.T,
     )["adjp"]
     db.tl.comparator(
-        adata, "group", method="westfall_young", null="permutation", variance="gene", n_resamples=draws
+        adata,
+        "group",
+        method="westfall_young",
+        null="permutation",
+        variance="gene",
+        centre="mean",
+        n_resamples=draws,
     )
     assert (expected < 0.05).any()
     # The variance of the main effect moves t by a share of about 1 / genes, which can swap close neighbours.

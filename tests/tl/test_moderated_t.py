@@ -9,9 +9,7 @@ pytestmark = pytest.mark.r
 LIMMA = """
 library(limma)
 fit <- lmFit(t(as.matrix(x)), model.matrix({formula}, obs))
-options <- list(fit, trend = {trend}, robust = {robust})
-if ("legacy" %in% names(formals(eBayes))) options$legacy <- TRUE
-fit <- do.call(eBayes, options)
+fit <- eBayes(fit, trend = {trend}, robust = {robust})
 out <- data.frame(effect = fit$coefficients[, {coef}], t = fit$t[, {coef}], pvalue = fit$p.value[, {coef}],
                   adj_pvalue = p.adjust(fit$p.value[, {coef}], "BH"), mean = fit$Amean,
                   prior_var = fit$s2.prior, prior_df = fit$df.prior)
@@ -33,18 +31,20 @@ def assert_equals_limma(adata, formula, coef=2, rtol=1e-8, group=None, **options
 @pytest.mark.parametrize("covariates", [(), ("patient",)])
 @pytest.mark.parametrize("trend", [False, True])
 @pytest.mark.parametrize("missing", [0, 0.05])
-def test_alon(alon, covariates, trend, missing):
+def test_alon(alon, covariates, trend, missing, legacy):
     alon.X[np.random.default_rng(0).random(alon.shape) < missing] = np.nan
     formula = " + ".join(["~ tissue", *covariates])
-    assert_equals_limma(alon, formula, groupby="tissue", covariates=covariates, trend=trend)
+    assert_equals_limma(alon, formula, groupby="tissue", covariates=covariates, trend=trend, legacy=legacy)
 
 
 @pytest.mark.parametrize("trend", [False, True])
 @pytest.mark.parametrize("missing", [0, 0.05])
-def test_robust(alon, trend, missing):
+def test_robust(alon, trend, missing, legacy):
     alon.X[:, :10] *= 6
     alon.X[np.random.default_rng(0).random(alon.shape) < missing] = np.nan
-    assert_equals_limma(alon, "~ tissue", rtol=1e-4, groupby="tissue", trend=trend, robust=True)
+    assert_equals_limma(
+        alon, "~ tissue", rtol=1e-4, groupby="tissue", trend=trend, robust=True, legacy=legacy
+    )
 
 
 @pytest.mark.parametrize("robust", [False, True])

@@ -20,8 +20,9 @@ from debridge.bm.validation import wording
 from debridge.bm.validation.excerpt import MOST_PER_SIDE, Excerpt
 from debridge.bm.validation.summary import LEAST_RUNS, RUN_COLUMNS, RUN_VALUES, summarise
 from debridge.bm.validation.trials import Trials
+from debridge.design.building import build_design, strata
 from debridge.design.groups import Comparison, read_grouping
-from debridge.design.model import Design, build_design, strata
+from debridge.design.model import Design
 from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, check_count, check_number, counted, recording, silenced
 from debridge.progress import progress_bar

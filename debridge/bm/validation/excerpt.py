@@ -12,11 +12,13 @@ from anndata import AnnData
 from debridge import store
 from debridge.bm.noise import scale_marks
 from debridge.design import covariates
+from debridge.design.building import build_design
 from debridge.design.groups import Comparison, read_grouping
-from debridge.design.model import Design, build_design
+from debridge.design.model import Design
 from debridge.design.question import Question
 from debridge.fit.genes import fit_genes
 from debridge.fit.result import Tested
+from debridge.fit.weights.source import Source
 from debridge.matrix.access import Matrix
 from debridge.stats.arrays import FloatArray, IntArray
 
@@ -94,7 +96,9 @@ class Excerpt:
         """The real comparison among these samples, by least squares."""
         design = replace(self.design(rows, self.sides[rows]), rows=rows)
         plain = replace(self.question, hidden_factors=0, trend=False)
-        return fit_genes(self.data, Matrix(self.data.X), design, plain).contrast(design.comparisons[0])
+        return fit_genes(self.data, Source(Matrix(self.data.X)), design, plain).contrast(
+            design.comparisons[0]
+        )
 
     def _obs(self, rows: IntArray, sides: IntArray) -> pd.DataFrame:
         obs = self.data.obs.iloc[rows].copy()

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from debridge.fit.anova.interaction import visible_contrasts
 from debridge.fit.result import Fit
 from debridge.fit.solve import Solution
 from debridge.matrix.moments import pool
@@ -30,7 +29,9 @@ def anova_table(fit: Fit, groups: str, covariates: str) -> dict[str, Any]:
     within_genes = np.array([whole.n.sum() - whole.n.size, whole.ss.sum()])
     residual = np.array([fit.solution.df.sum(), fit.solution.rss.sum()])
     covariate, group = _main_effects(fit, whole.mean)
-    gene_group = _heterogeneity(fit.solution)
+    gene_group = (
+        np.zeros(2) if fit.design.one_sample else _heterogeneity(fit.solution, fit.design.contrast_space)
+    )
     terms = [
         ("gene", gene),
         (covariates, covariate),
@@ -87,19 +88,15 @@ def _cells(fit: Fit, gene_means: FloatArray) -> Iterator[tuple[FloatArray, Float
         yield seen.astype(float), np.where(seen, values - gene_means[part], 0)
 
 
-def _heterogeneity(solution: Solution) -> FloatArray:
+def _heterogeneity(solution: Solution, space: FloatArray) -> FloatArray:
     """The weighted spread of the genes' group contrasts about those that fit all genes best."""
-    visible = visible_contrasts(solution)
-    hidden = np.eye(visible.shape[1]) - visible
-    precision = np.linalg.inv(visible @ solution.covariance @ visible + hidden) - hidden
-    genes = np.bincount(solution.pattern, minlength=len(visible))
-    means = solution.means - solution.means.mean(axis=0)
-    weighted = np.stack(
-        [np.einsum("gj,jg->g", precision[solution.pattern, row], means) for row in range(len(means))]
-    )
+    precision, dimensions = solution.precision(space)
+    genes = np.bincount(solution.pattern, minlength=len(precision))
+    means = space @ solution.means
+    weighted = solution.times(precision, means)
     total, moment = np.einsum("p,pij->ij", genes, precision), weighted.sum(axis=1)
     eigenvalues, vectors = np.linalg.eigh(total)
     kept = eigenvalues > _RANK_TOLERANCE * genes.sum()
     common = (np.square(moment @ vectors[:, kept]) / eigenvalues[kept]).sum()
-    df = genes @ np.rint(np.trace(visible, axis1=1, axis2=2)) - kept.sum()
+    df = genes @ dimensions - kept.sum()
     return np.array([df, (weighted * means).sum() - common])

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from itertools import combinations
 from typing import Any, Literal
 
 import numpy as np
 
-from debridge.design.groups import Comparison
 from debridge.errors import DesignError, counted, warn
+from debridge.fit.axes import shared_offsets
 from debridge.fit.hidden.lost_signal import warn_of_lost_signal
 from debridge.fit.hidden.residual_space import ResidualSpace
 from debridge.fit.result import Fit
 from debridge.fit.solve import solve
 from debridge.matrix.moments_pass import summarise
 from debridge.stats import factors as statistics
-from debridge.stats.arrays import FloatArray, IntArray
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 from debridge.stats.contrast import Residuals
 from debridge.stats.moderation import fit_prior
 
@@ -39,8 +39,14 @@ class _AdjustedFit(Fit):
         )
 
 
-def adjust_for_hidden_factors(fit: Fit, count: int | Literal["auto"]) -> Fit:
-    """`fit` with the factors as further covariates, and with the cost of having estimated them."""
+def adjust_for_hidden_factors(
+    fit: Fit, count: int | Literal["auto"], weigh: Callable[[Fit], Fit] | None
+) -> Fit:
+    """`fit` with the factors as further covariates, and with the cost of having estimated them.
+
+    The factors come from the plain fit; weights and a block correlation, from `weigh`, then take them into account.
+    """
+    before = fit if weigh is None else weigh(fit)
     space, design = ResidualSpace(fit), fit.design
     most = space.informative.size // statistics.GENES_PER_FACTOR
     if count != "auto":
@@ -48,11 +54,11 @@ def adjust_for_hidden_factors(fit: Fit, count: int | Literal["auto"]) -> Fit:
     elif most == 0 or space.df < 3:
         lack = counted(fit.genes.size, "gene") if most == 0 else f"{space.df} residual degrees of freedom"
         warn(f"No hidden factor was fitted: it takes more than {lack} to estimate one.")
-        return _unadjusted(fit)
+        return _unadjusted(before)
     spectrum, directions = space.decompose(statistics.MOST_AUTOMATIC if count == "auto" else count)
     count = statistics.choose_count(spectrum, most) if count == "auto" else count
     if count == 0:
-        return _unadjusted(fit)
+        return _unadjusted(before)
     if count > spectrum.values.size or spectrum.noise(count) <= 1e-9 * spectrum.values[0]:
         raise DesignError(
             f"hidden_factors={count} leaves no variation to test against. Ask for fewer, and check whether "
@@ -63,36 +69,38 @@ def adjust_for_hidden_factors(fit: Fit, count: int | Literal["auto"]) -> Fit:
     means, loadings, rss = space.project(directions, leakage)
     df = np.maximum(fit.solution.df - count, 1)
     scale = statistics.variance_scale(rss, df, loadings, eigenvalues)
-    prior = fit_prior(rss / scale / df, df)
+    prior = fit_prior(rss / scale / df, df, legacy=fit.legacy)
     sd = np.sqrt(Residuals(fit.mean, rss, df, prior.var * scale, prior.df).moderated_var)
     signs = np.where((loadings / sd).sum(axis=1) < 0, -1, 1)
-    offsets = _group_offsets(fit, space.informative, means / sd, signs[:, None] * loadings / sd)
-    factors = signs * directions + offsets[design.codes]
+    offsets = _offsets(fit, space.informative, means / sd, signs[:, None] * loadings / sd)
+    factors = signs * directions + design.shifted(offsets)
 
-    extended = replace(design, covariates=np.hstack([design.covariates, factors]))
+    extended = design.extended(factors)
     solution = solve(fit.matrix, extended, summarise(fit.matrix, extended)).of_genes(fit.genes)
-    # Half of the optimism is charged, on the log scale: all of it makes gene lists needlessly short on real noise.
-    inflation = float(np.sqrt(statistics.optimism(spectrum, count)))
-    solution = replace(
-        solution,
-        rss=np.where(solution.rss <= 1e-20 * fit.solution.rss, 0, np.minimum(solution.rss, fit.solution.rss)),
-        covariance=inflation * (solution.covariance + (offsets * leakage) @ offsets.T),
-    )
+    rss = np.where(solution.rss <= 1e-20 * fit.solution.rss, 0, np.minimum(solution.rss, fit.solution.rss))
     kept = np.flatnonzero(solution.df >= 1)
     if not kept.size:
         raise DesignError(
             f"With {counted(count, 'hidden factor')}, no gene has enough values left. Ask for fewer."
         )
-    changed = {
-        "genes": fit.genes[kept],
-        "moments": fit.moments.of_genes(kept),
-        "solution": solution.of_genes(kept),
-        "mean": fit.mean[kept],
-        "factors": factors * np.sqrt(space.df),
-        "fitted": fit.fitted | _record(eigenvalues / spectrum.total, inflation),
+    after = replace(fit, solution=replace(solution, rss=rss), factors=factors * np.sqrt(space.df)).of_genes(
+        kept
+    )
+    leaked, scale = ((offsets * leakage) @ offsets.T)[None], scale[kept]
+    if weigh is not None:
+        after = weigh(after)
+        # Under weights a gene's variance has another unit, and the weights already follow its size.
+        sizes = np.trace(after.solution.covariance, axis1=1, axis2=2) / np.square(extended.targets).sum()
+        leaked = leaked * sizes[:, None, None]
+        scale = scale if after.weighting.of_values is None else np.ones(kept.size)
+    # Half of the optimism is charged, on the log scale: all of it makes gene lists needlessly short on real noise.
+    inflation = float(np.sqrt(statistics.optimism(spectrum, count)))
+    changed: dict[str, Any] = {
+        "solution": replace(after.solution, covariance=inflation * (after.solution.covariance + leaked)),
+        "fitted": after.fitted | _record(eigenvalues / spectrum.total, inflation),
     }
-    adjusted = _AdjustedFit(**_parts(fit) | changed, variance_scale=scale[kept])
-    warn_of_lost_signal(fit, adjusted, offsets, space.df)
+    adjusted = _AdjustedFit(**_parts(after) | changed, variance_scale=scale)
+    warn_of_lost_signal(before, adjusted, offsets, space.df)
     return adjusted
 
 
@@ -128,28 +136,16 @@ def _check_count(count: int, df: int, most: int) -> None:
         )
 
 
-def _group_offsets(fit: Fit, informative: IntArray, means: FloatArray, loadings: FloatArray) -> FloatArray:
-    """Groups x factors: each factor's mean in each group. `means` and `loadings` are standardised.
+def _offsets(fit: Fit, informative: IntArray, means: FloatArray, loadings: FloatArray) -> FloatArray:
+    """Targets x factors: each factor's mean in each group, or its part in each contrast.
 
-    The regression needs most genes not to differ, so it links each group to the one most like it. A group that
-    is unlike all others then cannot spoil the comparisons among them.
+    `means` and `loadings` are standardised.
     """
-    design, groups = fit.design, len(fit.design.levels)
-    means, loadings, present = (
-        means[:, informative],
-        loadings[:, informative],
-        fit.moments.n[:, informative] > 0,
-    )
-    to_means = np.linalg.pinv(design.matrix)[:groups]
-    if design.one_sample:
-        return statistics.robust_slopes(loadings, means[0], to_means[0] @ to_means[0])[None]
-    distances, offsets = np.full((groups, groups), 1e300), np.zeros((groups, len(loadings)))
-    for a, b in combinations(range(groups), 2):
-        both = present[a] & present[b]
-        if both.any() and not design.confounded(Comparison("levels", design.levels[a], design.levels[b])):
-            distances[a, b] = distances[b, a] = np.median(np.abs(means[a, both] - means[b, both]))
-    for a, b in statistics.nearest_pairs(distances):
-        both, weights = present[a] & present[b], to_means[b] - to_means[a]
-        slopes = statistics.robust_slopes(loadings[:, both], (means[b] - means[a])[both], weights @ weights)
-        offsets[b] = offsets[a] + slopes
-    return offsets - design.sizes @ offsets / design.rows.size
+    design, means, loadings = fit.design, means[:, informative], loadings[:, informative]
+
+    def slopes(weights: FloatArray, genes: BoolArray) -> FloatArray:
+        variance = np.square(weights @ design.estimator).sum()
+        return statistics.robust_slopes(loadings[:, genes], (weights @ means)[genes], variance)
+
+    offsets = shared_offsets(design, means, fit.present[:, informative], slopes)
+    return offsets - design.sizes @ offsets / design.rows.size if design.has_groups else offsets

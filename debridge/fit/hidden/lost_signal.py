@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from debridge.errors import warn
-from debridge.fit.result import Fit, Tested
+from debridge.fit.result import Fit, Tested, TestedJointly
 from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.factors import imbalance_pvalue
 from debridge.stats.multiple import benjamini_hochberg
-from debridge.stats.tails import t_pvalue
 
 _LEVEL = 0.05
 _LOST_GENES, _LOST_SHARE = 10, 1 / 3
@@ -28,18 +28,17 @@ _ADVICE = "Look at the stored factors, and compare with fewer of them and with h
 def warn_of_lost_signal(plain: Fit, adjusted: Fit, offsets: FloatArray, df: int) -> None:
     """`offsets` are the groups' means of the factors, whose residuals have unit length and `df` dimensions."""
     design = plain.design
-    to_means = np.linalg.pinv(design.matrix)[: len(design.levels)]
     lost, aligned, crowded = [], [], []
     for comparison in design.comparisons:
-        name, after = str(replace(comparison, within=None)), adjusted.contrast(comparison)
-        before, weights = _discoveries(plain.contrast(comparison)), design.weights(comparison)
+        name, after = str(replace(comparison, within=None)), adjusted.test(comparison)
+        before, weights = _discoveries(plain.test(comparison)), design.hypothesis(comparison)
         gone = np.setdiff1d(before, _discoveries(after)).size if before.size >= _LOST_GENES else 0
-        chance = imbalance_pvalue(weights @ offsets, np.square(weights @ to_means).sum(), df)
+        chance = imbalance_pvalue(_standardised(weights @ offsets, weights @ design.estimator), 1, df)
         if gone >= max(_LOST_GENES, _LOST_SHARE * before.size):
             lost.append(f"{gone:,} of {before.size:,} for {name}")
         elif chance < _LEVEL / len(design.comparisons):
             aligned.append(name)
-        if after.genes.size and np.median(np.abs(after.contrast.moderated_t)) > _CROWDED_MEDIAN_T:
+        if after.genes.size and _crowded(after):
             crowded.append(name)
     if lost:
         warn(
@@ -55,11 +54,22 @@ def warn_of_lost_signal(plain: Fit, adjusted: Fit, offsets: FloatArray, df: int)
         )
 
 
-def _discoveries(tested: Tested) -> IntArray:
+def _standardised(differences: FloatArray, estimator: FloatArray) -> FloatArray:
+    """Each factor's size in a comparison, in standard errors."""
+    whitened = np.linalg.solve(np.linalg.cholesky(estimator @ estimator.T), differences)
+    return np.sqrt(np.square(whitened).mean(axis=0))
+
+
+def _crowded(tested: Tested | TestedJointly) -> bool:
+    if isinstance(tested, Tested):
+        return bool(np.median(np.abs(tested.contrast.moderated_t)) > _CROWDED_MEDIAN_T)
+    return bool(np.median(tested.moderated_pvalues()) < 2 * special.ndtr(-_CROWDED_MEDIAN_T))
+
+
+def _discoveries(tested: Tested | TestedJointly) -> IntArray:
     if not tested.genes.size:
         return tested.genes
-    pvalues = t_pvalue(tested.contrast.moderated_t, tested.contrast.moderated_df)
-    return tested.genes[benjamini_hochberg(pvalues) <= _LEVEL]
+    return tested.genes[benjamini_hochberg(tested.moderated_pvalues()) <= _LEVEL]
 
 
 def _few(items: list[str]) -> str:

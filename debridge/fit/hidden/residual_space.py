@@ -24,7 +24,7 @@ class ResidualSpace:
         gaps = samples - fit.moments.n.sum(axis=0)
         self.informative: IntArray = np.flatnonzero(gaps <= np.sort(gaps)[: max(1000, gaps.size // 2)][-1])
         """Positions in the fit of the genes to learn from: all but those with the most gaps."""
-        self.basis = np.linalg.qr(fit.design.matrix)[0]
+        self.basis = fit.design.basis
         self._sd = np.sqrt(fit.residuals.moderated_var)
         self._missing = np.zeros(samples)
         for _, block in self._centred(self.informative[gaps[self.informative] > 0]):
@@ -55,18 +55,17 @@ class ResidualSpace:
         return Spectrum(np.maximum(values[::-1], 0), total, self.df, effective), space @ vectors[:, ::-1]
 
     def project(self, factors: FloatArray, leakage: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each gene's group means, its loadings, and the sum of squares that the factors leave.
+        """Each gene's estimates of the targets, its loadings, and the sum of squares that the factors leave.
 
         A gap takes its expected value, given the gene's other samples.
         """
         fit, model = self.fit, np.hstack([self.basis, factors])
-        to_means = np.linalg.pinv(fit.design.matrix)[: len(fit.design.levels)]
-        means, loadings = fit.moments.mean.copy(), np.empty((factors.shape[1], fit.genes.size))
+        means, loadings = np.empty(fit.solution.means.shape), np.empty((factors.shape[1], fit.genes.size))
         rss, ridge = np.empty(fit.genes.size), np.r_[np.zeros(self.basis.shape[1]), leakage]
         for part, block in self._centred(np.arange(fit.genes.size)):
             _fill(block, model, ridge)
             coefficients = model.T @ block
-            means[:, part] += to_means @ block
+            means[:, part] = fit.design.baseline(fit.moments.mean[:, part])[1] + fit.design.estimator @ block
             loadings[:, part] = coefficients[self.basis.shape[1] :]
             block -= model @ coefficients
             rss[part] = np.einsum("ij,ij->j", block, block)
@@ -74,7 +73,7 @@ class ResidualSpace:
 
     def _centred(self, genes: IntArray) -> Iterator[tuple[slice, FloatArray]]:
         for part, block in self.fit.values(self.fit.genes[genes]):
-            block -= self.fit.moments.mean[:, genes[part]][self.fit.design.codes]
+            block -= self.fit.design.baseline(self.fit.moments.mean[:, genes[part]])[0]
             yield part, block
 
     def _standardised(self, genes: IntArray) -> Iterator[FloatArray]:

@@ -60,17 +60,18 @@ def clustered_fits(
     old, codes, rho = fit.solution, clusters.codes, clusters.correlation[clusters.codes]
     eigenvalues, vectors = np.linalg.eigh(old.covariance)
     roots = (vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]) @ vectors.swapaxes(1, 2)
-    dfs, df_code = np.unique(old.df, return_inverse=True)
+    df = np.maximum(old.df, 1e-9)
+    dfs, df_code = np.unique(df, return_inverse=True)
     shape = (len(old.means), clusters.correlation.size)
     # Normal data have no zeros.
     dense = replace(fit, moments=replace(fit.moments, nonzero=fit.moments.n))
     for _ in range(count):
         noise = np.sqrt(rho) * rng.standard_normal(shape)[:, codes]
         noise += np.sqrt(1 - rho) * rng.standard_normal(old.means.shape)
-        means = roots[0] @ noise if len(roots) == 1 else np.einsum("gij,jg->ig", roots[old.pattern], noise)
+        means = old.times(roots, noise)
         # A gene with gaps shares only as many of its cluster's residuals as it has degrees of freedom.
         shared = np.cumsum(rng.chisquare(np.diff(dfs, prepend=0), (shape[1], dfs.size)), axis=1)
-        rss = (1 - rho) * rng.noncentral_chisquare(old.df, shared[codes, df_code] * rho / (1 - rho))
+        rss = (1 - rho) * rng.noncentral_chisquare(df, shared[codes, df_code] * rho / (1 - rho))
         var = _variances(fit, variance, rng)
         yield with_solution(dense, replace(old, means=means * np.sqrt(var), rss=rss * var))
 
@@ -85,10 +86,10 @@ def _variances(fit: Fit, variance: Variance, rng: np.random.Generator) -> FloatA
 
 def _residual_coordinates(fit: Fit, rng: np.random.Generator) -> FloatArray:
     """Directions x genes: the residuals along random orthonormal directions, which makes them independent."""
-    basis = np.linalg.qr(fit.design.matrix)[0]
+    basis = fit.design.basis
     wanted = min(fit.design.residual_df, _MOST_DIRECTIONS)
     directions = np.linalg.qr(residuals(basis, rng.standard_normal((len(basis), wanted))))[0]
-    blocks = (np.nan_to_num(residuals(basis, values)) for _, values in fit.values(fit.genes))
+    blocks = (block for _, block in fit.whitened_residuals(np.arange(fit.genes.size)))
     return np.hstack([directions.T @ block for block in blocks]) * (fit.solution.rss > 0)
 
 

@@ -33,20 +33,22 @@ def refits(
     With `covariates_stay` no draw changes the covariates, so they can come off the values beforehand.
     """
     design, old, covariates = fit.design, fit.solution, fit.design.covariates
-    left, lengths, right = np.linalg.svd(residuals(covariates, design.indicators), full_matrices=False)
-    rank = np.count_nonzero(lengths > RANK_TOLERANCE * lengths[0])
-    to_means = right[:rank].T / lengths[:rank]
-    basis = left[:, :rank] if covariates_stay else np.hstack([left[:, :rank], covariates])
+    if covariates_stay:
+        left, lengths, right = np.linalg.svd(residuals(covariates, design.indicators), full_matrices=False)
+        rank = np.count_nonzero(lengths > RANK_TOLERANCE * lengths[0])
+        basis, to_means = left[:, :rank], right[:rank].T / lengths[:rank]
+    else:
+        basis, to_means = design.basis, design.targets
     # The test of a gene with gaps, or of one that is mostly zero, also rests on each group's own moments.
     by_moments = (fit.moments.n.sum(axis=0) < design.rows.size) | fit.mostly_zero
     plain, special = np.flatnonzero(~by_moments), np.flatnonzero(by_moments)
     columns = max(1, _BATCH_VALUES // max(fit.genes.size, design.rows.size))
     together = max(1, columns // basis.shape[1])
-    while batch := list(islice(draws, max(1, columns // len(design.levels)))):
+    while batch := list(islice(draws, max(1, columns // len(to_means)))):
         means, rss = np.empty((len(batch), *old.means.shape)), np.empty((len(batch), old.rss.size))
         for part, values in fit.values(fit.genes[plain]):
             genes, values = plain[part], prepare(values, plain[part])
-            if not design.one_sample:
+            if covariates_stay and design.has_groups:
                 values -= values.mean(axis=0)
             if covariates_stay and covariates.size:
                 values = residuals(covariates, values)
@@ -54,14 +56,14 @@ def refits(
             for start in range(0, len(batch), together):
                 some = slice(start, start + together)
                 coordinates, rss[some, genes] = _project(basis, batch[some], values, squares)
-                means[some, :, genes] = to_means @ coordinates[:, :rank]
+                means[some, :, genes] = to_means @ coordinates
         fits = [replace(fit, solution=replace(old, means=m, rss=r)) for m, r in zip(means, rss, strict=True)]
         for part, values in fit.values(fit.genes[special]):
             values = prepare(values, special[part])
             for number, (rows, factors) in enumerate(batch):
                 fits[number] = _patched(fits[number], special[part], values[rows] * factors[:, None])
         for drawn in fits:
-            yield _of_testable(with_solution(drawn, drawn.solution))
+            yield of_testable(with_solution(drawn, drawn.solution))
 
 
 def residuals(basis: FloatArray, values: FloatArray) -> FloatArray:
@@ -97,32 +99,20 @@ def _patched(fit: Fit, genes: IntArray, values: FloatArray) -> Fit:
     """`fit` with these genes fitted to `values`."""
     matrix, design = Matrix(values), replace(fit.design, rows=np.arange(len(values)))
     moments = summarise(matrix, design)
-    old, new = fit.solution, solve(matrix, design, moments)
+    new = solve(matrix, design, moments)
 
     def merged(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
         whole = whole.copy()
         whole[..., genes] = part
         return whole
 
-    solution = Solution(
-        merged(old.means, new.means),
-        merged(old.rss, np.maximum(new.rss, 0)),
-        merged(old.df, new.df),
-        merged(old.pattern, new.pattern + len(old.covariance)),
-        np.concatenate([old.covariance, new.covariance]),
-        np.concatenate([old.blind, new.blind]),
-    )
+    solution = fit.solution.patched(genes, replace(new, rss=np.maximum(new.rss, 0)))
     changed = {
         name: merged(getattr(fit.moments, name), getattr(moments, name)) for name in ("n", "mean", "ss")
     }
     return replace(fit, solution=solution, moments=replace(fit.moments, **changed))
 
 
-def _of_testable(fit: Fit) -> Fit:
+def of_testable(fit: Fit) -> Fit:
     """Gaps move with their samples, which can leave a gene without a residual."""
-    kept = np.flatnonzero(fit.solution.df >= 1)
-    if kept.size == fit.genes.size:
-        return fit
-    moments = fit.moments.of_genes(kept)
-    solution = fit.solution.of_genes(kept)
-    return replace(fit, genes=fit.genes[kept], moments=moments, solution=solution, mean=fit.mean[kept])
+    return fit.of_genes(np.flatnonzero(fit.solution.df >= 1))

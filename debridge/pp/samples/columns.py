@@ -42,7 +42,7 @@ def warn_of_ignored_columns(
     findings: dict[tuple[int, bool], dict[Any, float]] = {}
     for name, columns in ignored.items():
         confounded = _confounded(design, columns)
-        explained, pvalue = _explained(scores, adjusting if confounded else design.matrix, columns)
+        explained, pvalue = _explained(scores, adjusting if confounded else design.basis, columns)
         telling = np.flatnonzero((explained > _MUCH * unknown[leading]) & (pvalue < alpha))
         if telling.size and not (confounded and _restates(obs[name], design)):
             findings.setdefault((int(leading[telling[0]]), confounded), {})[name] = explained[telling[0]]

@@ -52,7 +52,7 @@ Flags = Iterator[tuple[int, str, str]]
 
 
 def _outliers(figures: dict[str, Any], block: Block, design: Design) -> Flags:
-    figures["qc_variance"] = variance = distances.residual_variances(block, design.matrix)
+    figures["qc_variance"] = variance = distances.residual_variances(block, design.basis)
     for sample in np.flatnonzero(variance > LIMITS["qc_variance"]).tolist():
         yield sample, "outlier", f"its residual variance is {variance[sample]:,.1f} times the median sample's"
 

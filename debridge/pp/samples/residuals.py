@@ -50,7 +50,7 @@ class Block:
         seen = ~np.isnan(values)
         if not seen.all():
             np.copyto(values, means[design.codes], where=~seen)
-        basis = np.linalg.qr(design.matrix)[0]
+        basis = design.basis
         single = basis.astype(np.float32)
         residuals = values - single @ (single.T @ values)
         residuals *= seen

@@ -140,7 +140,7 @@ def _common_variance(contrast: Contrast, given: Given) -> tuple[Calibration, dic
     if given.keys() & {"alpha", "s0"}:
         variance = (prior_ss + contrast.rss) / (prior_df + contrast.df)
     t = contrast.effect / np.sqrt(variance * contrast.unscaled_var)
-    ratio = (1 / weight).sum(axis=0) * contrast.precision
+    ratio = (1 / weight).sum(axis=0) * contrast.precision * contrast.unit
     recorded = _medians(a0=_filled(given, "a0", DEFAULT_A0), prior_df=prior_df)
     return exact.common_variance(t, prior_df + contrast.df, ratio), {"variance": "common"} | recorded
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from debridge.design.question import Shared
 from debridge.errors import InputError, check_count, counted, warn
-from debridge.fit.anova.interaction import Variance
+from debridge.fit.anova.interaction import Centre, Variance
 from debridge.stats.arrays import FloatArray, Seed, generator
 from debridge.stats.screening import step_down
 from debridge.stats.screening.beta_uniform import fit_beta_uniform
@@ -31,6 +31,7 @@ def westfall_young(
     clusters: int | str | None = None,
     individual: str | None = None,
     variance: Variance | None = None,
+    centre: Centre | None = None,
     alpha: float = 0.05,
     rng: Seed = 0,
     **_: Unpack[Shared],
@@ -63,6 +64,7 @@ def bum(
     pvalues: str | None = None,
     individual: str | None = None,
     variance: Variance | None = None,
+    centre: Centre | None = None,
     alpha: float = 0.05,
     **_: Unpack[Shared],
 ) -> AnnData | None:

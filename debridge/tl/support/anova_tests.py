@@ -4,24 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from debridge.errors import check_choice, quoted, warn
-from debridge.fit.anova.interaction import VARIANCES, GeneTests, Interaction, Variance
+from debridge.fit.anova.interaction import VARIANCES, Centre, GeneTests, Interaction, Variance
+from debridge.fit.result import has_genes
 from debridge.tl.support.call import Call
 
 _NOTABLE_SHIFT = 0.3
 """In standard errors. A shift of this size doubles the share of null genes with p below 0.0001."""
 
 
-def check_variance(call: Call, variance: Any) -> None:
+def prepare_call(call: Call) -> tuple[Variance, Centre]:
+    """Check the options `variance` and `centre` and fill in their defaults, for a method that runs the ANOVA."""
+    options = call.options
+    options["variance"] = variance = "moderated" if options["variance"] is None else options["variance"]
     check_choice("variance", variance, VARIANCES)
+    centre = options.get("centre") or ("mean" if variance == "pooled" else "mode")
+    check_choice("centre", centre, ("mode", "mean"))
+    options["centre"] = centre
     if variance != "moderated":
         call.refuse(
             "trend", because=f"with variance={quoted(variance)}, which has no prior to follow a trend"
         )
+    call.take_terms()
+    return cast(Variance, variance), cast(Centre, centre)
 
 
 def gene_tests(
@@ -38,14 +47,14 @@ def gene_tests(
         shared = {"pooled_var": fit.residuals.pooled_var}
     for comparison in interaction.comparisons(overall=overall):
         tests, fitted = interaction.test(comparison, variance), dict(shared)
-        if not tests.genes.size:
-            warn(f"No gene has the values to test {comparison}.")
+        if not has_genes(tests):
             continue
-        if tests.effect is not None and tests.se is not None and interaction.centred:
+        if tests.effect is not None and tests.se is not None and interaction.centre:
             main_effect = fitted["main_effect"] = float(
                 fit.design.weights(comparison) @ interaction.main_effect
             )
-            _warn_if_pulled(tests, tests.effect / tests.se, main_effect / tests.se, main_effect)
+            if interaction.centre == "mean":
+                _warn_if_pulled(tests, tests.effect / tests.se, main_effect / tests.se, main_effect)
         yield tests, fitted
 
 
@@ -56,6 +65,5 @@ def _warn_if_pulled(tests: GeneTests, t: np.ndarray, shift: np.ndarray, main_eff
         warn(
             f"In {replace(tests.comparison, within=None)}, taking off the mean effect over all genes "
             f"({main_effect:.3g}) leaves the typical gene {off_centre:.2g} standard errors from zero, so genes "
-            "that do not change may be selected. "
-            "tl.moderated_t takes nothing off, and tl.ebs can screen it with pvalues='moderated_t'."
+            "that do not change may be selected. centre='mode' stays with those."
         )

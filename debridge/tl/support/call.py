@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -13,8 +12,6 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge import store
-from debridge.design.groups import read_grouping
-from debridge.design.model import build_design, strata
 from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import (
     DesignError,
@@ -22,15 +19,14 @@ from debridge.errors import (
     check_flag,
     check_number,
     counted,
-    prefixed,
     quoted,
     recording,
     warn,
 )
-from debridge.fit.checks import warn_of_doubtful_design
-from debridge.fit.genes import fit_genes, read_moments
 from debridge.fit.result import Fit
+from debridge.fit.strata import fit_strata, stratum
 from debridge.matrix.access import Matrix
+from debridge.matrix.marks import FILTER_KEY
 from debridge.stats.arrays import IntArray
 from debridge.tl.support.extras import with_extras
 from debridge.tl.support.outcome import Outcome
@@ -64,6 +60,8 @@ class Call:
         copy: Any = False,
     ) -> None:
         self.method, self.adata = method, adata
+        self.source = adata
+        """What is fitted, where a method has prepared the values itself."""
         self.asked = question
         """What the user asked, which is stored."""
         self.question = question
@@ -89,6 +87,12 @@ class Call:
         if "alpha" in self.options and not (isinstance(self.options["alpha"], str) and method == "bam"):
             check_number("alpha", self.options["alpha"], 0, 1)
         self._factors: list[tuple[IntArray, np.ndarray]] = []
+        self._rows: dict[Any, IntArray] = {}
+        self._refuses_terms: str | None = method
+
+    def take_terms(self, unless: str | None = None) -> None:
+        """For a method that can test a term of several columns, `unless` it was given this option."""
+        self._refuses_terms = None if unless is None else f"{self.method} with {unless}"
 
     def narrow(self, **changes: Any) -> None:
         self.question = replace(self.question, **changes)
@@ -114,6 +118,7 @@ class Call:
                 "one_sample",
                 "reference",
                 "groups",
+                "contrast",
                 because="with overall=True, which tests all levels at once",
             )
             self.narrow(reference="pairs")
@@ -129,22 +134,22 @@ class Call:
 
     def outcomes(self, analyse: Callable[[Fit], Iterable[Outcome]]) -> Iterator[Outcome]:
         """The outcomes of `run`, made as they are asked for. A stratum that cannot be analysed is reported."""
-        question, obs = self.question, self.adata.obs
-        grouping, matrix = read_grouping(obs, question), Matrix.of(self.adata, question.layer)
-        levels, designs, failures = strata(obs, question), [], list[str]()
-        for level, members in levels:
-            with _stratum(level, failures):
-                designs.append(build_design(obs, question, grouping, level, members))
-        for one, moments in zip(designs, read_moments(self.adata, matrix, designs, question), strict=True):
-            found = []
-            with _stratum(one.within, failures):
-                fit = fit_genes(self.adata, matrix, one, question, moments)
-                warn_of_doubtful_design(one, fit.mean)
+        question, failures, analysed = self.question, list[str](), 0
+        for fit in fit_strata(self.source, question, failures):
+            found, design = [], fit.design
+            terms = [comparison.group for comparison in design.comparisons if comparison.joint]
+            if terms and self._refuses_terms:
+                raise DesignError(
+                    f"{self._refuses_terms} cannot take the contrast {quoted(terms[0])}, a term of several columns: it "
+                    "tests one effect at a time. Ask for the term's coefficients, or for its F test by moderated_t."
+                )
+            with stratum(design.within, failures):
                 found = [with_extras(outcome, fit) for outcome in analyse(fit)]
+                self._rows[design.within], analysed = design.rows, analysed + 1
                 if fit.factors is not None:
-                    self._factors.append((one.rows, fit.factors))
+                    self._factors.append((design.rows, fit.factors))
             yield from found
-        if len(failures) == len(levels):
+        if not analysed:
             raise DesignError(
                 f"No stratum of obs[{quoted(question.within)}] can be analysed. {' '.join(failures[:3])}"
             )
@@ -161,7 +166,7 @@ class Call:
             parts = [_over_all_genes(outcome, self.adata.n_vars) for outcome in outcomes]
             if not parts:
                 raise DesignError("No gene can be tested in any of the comparisons.")
-            _warn_of_untested(parts)
+            _warn_of_untested(parts, self._filtered_out(parts))
         words = words() if callable(words) else words
         words = words or error_rate_in_words(controls, self.options.get("alpha"))
         target = self.adata.copy() if self.copy else self.adata
@@ -173,6 +178,13 @@ class Call:
         )
         return target if self.copy else None
 
+    def _filtered_out(self, parts: list[store.Part]) -> np.ndarray:
+        """Comparisons x genes: those that `pp.filter_genes` left out in the stratum, which need no warning."""
+        if FILTER_KEY not in self.adata.layers or not self._rows:
+            return np.zeros((len(parts), 1), bool)
+        first = np.array([self._rows[part.comparison.within][0] for part in parts])
+        return Matrix.of(self.adata, FILTER_KEY).dense(first, np.arange(self.adata.n_vars)) == 0
+
     def _factor_table(self) -> pd.DataFrame | None:
         """All strata's hidden factors, each on its own samples, with NaN for the rest."""
         if not self._factors:
@@ -182,20 +194,6 @@ class Call:
             table[rows, : factors.shape[1]] = factors
         names = [f"factor_{number + 1}" for number in range(table.shape[1])]
         return pd.DataFrame(table, index=self.adata.obs_names, columns=names)
-
-
-@contextmanager
-def _stratum(level: Any, failures: list[str]) -> Iterator[None]:
-    """Name the stratum in warnings, and add its failure to `failures` so that the others go on."""
-    if level is None:
-        yield
-        return
-    place = f"Within {quoted(level)}: "
-    try:
-        with prefixed(place):
-            yield
-    except DesignError as error:
-        failures.append(f"{place}{error}")
 
 
 def _over_all_genes(outcome: Outcome, genes: int) -> store.Part:
@@ -210,8 +208,8 @@ def _over_all_genes(outcome: Outcome, genes: int) -> store.Part:
     return store.Part(outcome.comparison, fields, outcome.fitted)
 
 
-def _warn_of_untested(parts: list[store.Part]) -> None:
-    untested = np.array([np.isnan(part.fields["score"]) for part in parts])
+def _warn_of_untested(parts: list[store.Part], expected: np.ndarray) -> None:
+    untested = np.array([np.isnan(part.fields["score"]) for part in parts]) & ~expected
     somewhere, everywhere = int(untested.any(axis=0).sum()), int(untested.all(axis=0).sum())
     if somewhere:
         scope = "" if somewhere == everywhere else " in at least one comparison"

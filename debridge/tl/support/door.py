@@ -22,7 +22,9 @@ _STORING = {
     "copy": (False, "Return a changed copy, and leave `adata` as it is."),
 }
 _SHARED = {
-    name: _STORING[name] if name in _STORING else (getattr(Question(), name), ARGUMENTS[name].doc)
+    name: _STORING[name]
+    if name in _STORING
+    else (ARGUMENTS[name].store(getattr(Question(), name)), ARGUMENTS[name].doc)
     for name in Shared.__annotations__
 }
 

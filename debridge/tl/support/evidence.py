@@ -13,14 +13,15 @@ from debridge import store
 from debridge.design.lookup import column, factorize
 from debridge.design.question import Question
 from debridge.errors import DesignError, InputError, check_choice, check_count, listing, quoted
-from debridge.fit.anova.interaction import GeneTests, Interaction, Variance
+from debridge.fit.anova.interaction import Centre, GeneTests, Interaction, Variance
+from debridge.fit.anova.regression import refitted
 from debridge.fit.resampling import draws
 from debridge.fit.resampling.gene_clusters import clustered_fits, estimate_clusters
 from debridge.fit.result import Fit
 from debridge.progress import progress_bar
 from debridge.stats.arrays import FloatArray, IntArray
 from debridge.stats.screening.probit import UNDERFLOW, f_probit, probit
-from debridge.tl.support.anova_tests import check_variance, gene_tests
+from debridge.tl.support.anova_tests import gene_tests, prepare_call
 from debridge.tl.support.call import Call
 from debridge.tl.support.extras import with_false_share
 from debridge.tl.support.given import given_pvalues
@@ -79,23 +80,22 @@ class Null:
 
 def apply_rule(call: Call, rule: Rule, null: Null | None = None) -> Iterator[Outcome]:
     """`rule` on each comparison of the call's `pvalues` or, without them, of the ANOVA front end."""
-    source, variance = call.options["pvalues"], call.options["variance"]
+    source = call.options["pvalues"]
     if source is None:
         if not call.question.compares:
             raise InputError(
                 "Give groupby, the obs column that holds the groups; one_sample=True for log ratios; or pvalues, "
                 f"a stored result or var column. obs has {listing(call.adata.obs.columns, 30)}."
             )
-        if variance is None:
-            call.options["variance"] = "moderated"
-        variance = call.options["variance"]
-        check_variance(call, variance)
-        return _from_data(call, rule, null, variance)
+        every_pair = call.asked.reference is None
+        call.compare_pairs_by_default()
+        return _from_data(call, rule, null, *prepare_call(call), overall=every_pair)
     call.refuse(because="together with pvalues, which settle the comparisons")
-    if variance is not None:
-        raise DesignError(
-            f"{call.method} cannot take variance together with pvalues, which are already made."
-        )
+    for name in ("variance", "centre"):
+        if call.options.get(name) is not None:
+            raise DesignError(
+                f"{call.method} cannot take {name} together with pvalues, which are already made."
+            )
     given = given_pvalues(call.adata, source)
     if null is None:
         return (with_false_share(_judged(outcome, _z_of(outcome.fields), rule, None)) for outcome in given)
@@ -108,9 +108,18 @@ def apply_rule(call: Call, rule: Rule, null: Null | None = None) -> Iterator[Out
         )
     variance, is_anova = result.params.get("variance", "moderated"), result.method == "anova"
     call.question = Question.from_arguments(result.params)
+    if call.question.design is not None or result.params.get("min_effect"):
+        raise DesignError(
+            f"null={quoted(null.kind)} would have to repeat the tests of {quoted(source)}, which it does not do for a "
+            "stored formula or min_effect. Give design in place of pvalues, or use null='normal'."
+        )
+    call.narrow(weights=result.parts[0].fitted.get("weights", False))
+    # The first release stored neither `legacy` nor `centre`.
+    call.narrow(legacy=bool(result.params.get("legacy", True)))
+    centre = result.params.get("centre", "mean") if is_anova else None
     if variance != "moderated":
         call.narrow(trend=False)
-    return _from_data(call, rule, null, variance, centre=is_anova, overall=is_anova, stored=stored)
+    return _from_data(call, rule, null, variance, centre, overall=is_anova, stored=stored)
 
 
 def _from_data(
@@ -118,8 +127,8 @@ def _from_data(
     rule: Rule,
     null: Null | None,
     variance: Variance,
+    centre: Centre | None,
     *,
-    centre: bool = True,
     overall: bool = False,
     stored: Mapping[str, Outcome] | None = None,
 ) -> Iterator[Outcome]:
@@ -129,7 +138,9 @@ def _from_data(
             "would resample. Use null='normal'."
         )
 
-    def null_z(fits: Iterator[Fit], tests: GeneTests, count: int, centre: bool) -> Iterator[FloatArray]:
+    def null_z(
+        fits: Iterator[Fit], tests: GeneTests, count: int, centre: Centre | None
+    ) -> Iterator[FloatArray]:
         with progress_bar(f"Resampling {tests.comparison}", count) as advance:
             for fit in fits:
                 again = Interaction.of(fit, centre=centre).test(tests.comparison, variance)
@@ -139,7 +150,8 @@ def _from_data(
                 advance(1)
 
     def analyse(fit: Fit) -> Iterator[Outcome]:
-        interaction = Interaction.of(fit, centre=centre)
+        fit = fit if centre is None else refitted(fit)
+        interaction = Interaction.of(fit, centre)
         for tests, fitted in gene_tests(interaction, variance, overall=overall):
             z = f_probit(tests.f, tests.df_num, tests.df)
             fields = {"mean": tests.mean, "pvalue": special.ndtr(z)}
@@ -150,7 +162,7 @@ def _from_data(
             resamples = None
             if null is not None:
                 fits, of_null = null.fits(fit, interaction, tests, variance)
-                resamples, fitted = null_z(fits, tests, null.count, interaction.centred), fitted | of_null
+                resamples, fitted = null_z(fits, tests, null.count, interaction.centre), fitted | of_null
             yield _judged(Outcome(tests.comparison, tests.genes, fields, fitted), z, rule, resamples)
 
     return call.outcomes(analyse)

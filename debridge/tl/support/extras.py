@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from debridge.fit.result import Fit
+from debridge.fit.result import Fit, Tested
 from debridge.stats.arrays import FloatArray
 from debridge.stats.contrast import Contrast
 from debridge.stats.false_share import false_share, false_share_of_t
-from debridge.stats.tails import log_f_sf, t_pvalue
 from debridge.tl.support.outcome import Outcome
 
 
@@ -18,10 +18,12 @@ def with_extras(outcome: Outcome, fit: Fit) -> Outcome:
     """Add the sample sizes, what the fit estimated, `false_share` and, for markers, who expresses each gene."""
     if "false_share" not in outcome.fitted and outcome.fields["selected"].any():
         outcome = _with_false_share_from_fit(outcome, fit)
-    fields, sizes = dict(outcome.fields), {"n_samples": fit.design.rows.size}
+    fields, sizes = dict(outcome.fields), dict[str, Any](n_samples=fit.design.rows.size)
     if outcome.comparison.kind in ("levels", "rest"):
         group, rest = fit.design.sides(outcome.comparison)
         sizes |= {"n_group": fit.design.sizes[group], "n_reference": fit.design.sizes[rest].sum()}
+    if outcome.comparison in fit.design.about:
+        sizes["columns"] = fit.design.about[outcome.comparison]
     if outcome.comparison.kind == "rest":
         at, n, nonzero = np.searchsorted(fit.genes, outcome.genes), fit.moments.n, fit.moments.nonzero
         fields["share_group"] = nonzero[group, at] / n[group, at]
@@ -46,13 +48,9 @@ def _with_false_share_from_fit(outcome: Outcome, fit: Fit) -> Outcome:
     """All lists are judged by the moderated test. Whoever adjusts p-values under a variance prior has made it."""
     if "prior_df" in outcome.fitted and "adj_pvalue" in outcome.fields:
         return with_false_share(outcome)
+    tested = fit.test(outcome.comparison)
+    if isinstance(tested, Tested) and np.array_equal(tested.genes, outcome.genes):
+        return with_false_share(outcome, tested.contrast)
     pvalues = np.full(fit.matrix.shape[1], np.nan)
-    if outcome.comparison.kind == "overall":
-        _, genes, whole = fit.overall()
-        pvalues[genes] = np.exp(log_f_sf(whole.moderated_f, whole.between_df, whole.moderated_df))
-    else:
-        tested = fit.contrast(outcome.comparison)
-        if np.array_equal(tested.genes, outcome.genes):
-            return with_false_share(outcome, tested.contrast)
-        pvalues[tested.genes] = t_pvalue(tested.contrast.moderated_t, tested.contrast.moderated_df)
+    pvalues[tested.genes] = tested.moderated_pvalues()
     return with_false_share(outcome, pvalues[outcome.genes])

@@ -1,0 +1,1 @@
+"""Formulas: from text to a model matrix, and from a question about it to rows of weights."""
