@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from debridge.design.building import build_design, strata
 from debridge.design.groups import read_grouping
-from debridge.design.model import Design, build_design, strata
+from debridge.design.model import Design
 from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import (
     DesignError,
