@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from anndata import AnnData
 
 from debridge.cli.console import Screen, in_flags
@@ -32,8 +34,11 @@ def transform(adata: AnnData, job: Job, screen: Screen) -> None:
     )
     planned = plan(adata, request, scale)
     if planned is not None:
-        _refuse_idle_flags(job, planned[1].scale)
-        carry_out(adata, *planned)
+        request, verdict = planned
+        _refuse_idle_flags(job, verdict.scale)
+        carry_out(
+            adata, request, replace(verdict, zero_is_missing=False) if job.transform == "none" else verdict
+        )
     job.ask(layer=None)
     record = adata.uns[PREPARE_KEY]
     words = ["The values were prepared before."] if planned is None else []

@@ -86,8 +86,10 @@ def warn_of_scale(layer: str | None, levels: Sequence[Any], moments: Moments) ->
 
 def warn_of_uneven_levels(levels: Sequence[Any], moments: Moments) -> None:
     if (pair := glance.uneven_levels(glance.thinned(moments))) is not None:
+        gaps = ((moments.n < moments.n.max(axis=1, keepdims=True)) & (moments.n > 0)).any()
+        method = ", 'ratio'" if gaps else ""
         warn(
             f"Most genes are higher in {quoted(levels[pair[0]])} than in {quoted(levels[pair[1]])}: the samples "
             "differ in overall level along the groups, so genes will be selected for that alone. Unless the shift "
-            "is real, remove it with debridge.pp.normalize(adata)."
+            f"is real, remove it with debridge.pp.normalize(adata{method})."
         )

@@ -83,7 +83,7 @@ def plan(adata: AnnData, request: Request, scale: str) -> tuple[Request, Verdict
     verdict = judge(adata, request.layer)
     if scale != "auto":
         logged = verdict.logged if scale in ("counts", "cells") else None
-        verdict = Verdict(scale, "", logged=logged)
+        verdict = Verdict(scale, "", logged=logged, zero_is_missing=verdict.zero_is_missing)
     return request, verdict
 
 

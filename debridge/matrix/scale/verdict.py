@@ -120,7 +120,8 @@ def _of_amounts(look: Look, mark: Mapping[str, str], summed: bool) -> Verdict:
             f"scale='{second}'."
         )
     name = "estimated counts" if best == COUNTS and not look.whole else _NAMES[best]
-    return Verdict(best, name, tuple(sign.words for sign in found if best in sign.scales), doubt)
+    reasons = sorted((sign for sign in found if best in sign.scales), key=lambda sign: -sign.weight)
+    return Verdict(best, name, tuple(sign.words for sign in reasons[:3]), doubt)
 
 
 def _of_logs(look: Look) -> Verdict:

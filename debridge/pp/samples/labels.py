@@ -57,7 +57,7 @@ def positions(matrix: Matrix, design: Design, moments: Moments, genes: IntArray)
 
 
 def _place_if_apart(block: Block, rows: IntArray, side: IntArray, means: FloatArray) -> FloatArray | None:
-    """A first round finds suspects, up to a quarter of each group. Without them, the groups must be clearly apart."""
+    """A first round finds suspects, up to a sixth of each group. Without them, the groups must be clearly apart."""
     # What the model's other terms explain is gone from these.
     values, seen, trusted = means[side] + block.residuals[rows], block.seen[rows], np.ones(rows.size, bool)
     # A residual is smaller than the sample's true deviation, by more than the mean of its group accounts for.
@@ -65,7 +65,7 @@ def _place_if_apart(block: Block, rows: IntArray, side: IntArray, means: FloatAr
     swell = np.maximum((1 - 1 / sizes) / (1 - block.leverage[rows]), 1)
     first = _place(values, seen, side, trusted, swell, _WARY_PRIOR_DF)
     for own in (np.flatnonzero(side == 0), np.flatnonzero(side == 1)):
-        suspects = own[np.argsort(first[own])[: max(1, own.size // 4)]]
+        suspects = own[np.argsort(first[own])[: max(1, own.size // 6)]]
         trusted[suspects[first[suspects] < 0.5]] = False
     place = _place(values, seen, side, trusted, swell, _PRIOR_DF)
     # Noise alone puts every sample half way. Groups of three fall apart by chance too easily.
