@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from contextvars import copy_context
 from functools import reduce
 from itertools import compress
+from typing import Any
 
-import anndata
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -31,13 +31,29 @@ _MOST_THREADS = 4
 
 
 def read_samples(found: Found, options: Options, sheet: SampleSheet | None) -> AnnData:
-    parts, of_cells = _read_each(found, options), found.files[0].rules.rows == "cells"
+    # Threads share the filters of warnings, so the readers' own must be in place before they start.
+    with quiet_about_repeats():
+        parts = _named(found, _read_each(found, options), sheet)
+        first, more = next(iter(parts)), len(parts) - 1
+        adata = _stacked(_on_shared_features(parts))
+        parts.clear()
+        if first.rules.rows == "cells":
+            adata.obs["sample"] = pd.Categorical(adata.obs["sample"], adata.obs["sample"].unique())
+            adata.obs_names = pd.Index(make_unique(list(adata.obs_names), "cell"))
+        note(
+            adata,
+            f"Read {quoted(first.shown)}, {found.form.title}{f', and {more:,} more like it' * bool(more)}.",
+        )
+        return found.form.finish(adata, options)
+
+
+def _named(found: Found, parts: list[AnnData], sheet: SampleSheet | None) -> dict[Entry, AnnData]:
+    """With their samples' names, and without the samples that the sheet does not list."""
+    of_cells = found.files[0].rules.rows == "cells"
     sizes = [1 if of_cells else part.n_obs for part in parts]
-    names = _names(found, parts, sizes, sheet)
+    names = np.split(np.array(_names(found, parts, sizes, sheet), object), np.cumsum(sizes)[:-1])
     kept = {}
-    for entry, part, own in zip(
-        found.files, parts, np.split(np.array(names, object), np.cumsum(sizes)[:-1]), strict=True
-    ):
+    for entry, part, own in zip(found.files, parts, names, strict=True):
         if not own.any():
             continue
         if of_cells:
@@ -47,14 +63,20 @@ def read_samples(found: Found, options: Options, sheet: SampleSheet | None) -> A
             part = part if own.all() else part[own != ""].copy()
             part.obs_names = pd.Index(own[own != ""])
         kept[entry] = part
-    with quiet_about_repeats():
-        adata = anndata.concat(_on_shared_features(kept), merge="first", uns_merge="first")
-        if of_cells:
-            adata.obs["sample"] = pd.Categorical(adata.obs["sample"], adata.obs["sample"].unique())
-            adata.obs_names = pd.Index(make_unique(list(adata.obs_names), "cell"))
-        first = f"{quoted(next(iter(kept)).shown)}, {found.form.title}"
-        note(adata, f"Read {first}{f', and {len(kept) - 1:,} more like it' * (len(kept) > 1)}.")
-        return found.form.finish(adata, options)
+    return kept
+
+
+def _stacked(parts: list[AnnData]) -> AnnData:
+    """``anndata.concat`` refuses ids that repeat, even if they do so alike in all parts."""
+    first = parts[0]
+    stack: Any = sparse.vstack if sparse.issparse(first.X) else np.concatenate
+    return AnnData(
+        stack([part.X for part in parts]),
+        obs=pd.concat([part.obs for part in parts]),
+        var=first.var.copy(),
+        layers={name: stack([part.layers[name] for part in parts]) for name in first.layers if name},
+        uns=dict(first.uns),
+    )
 
 
 def _read_each(found: Found, options: Options) -> list[AnnData]:
@@ -69,8 +91,6 @@ def _read_each(found: Found, options: Options) -> list[AnnData]:
     parts, ended, cells = [], [], 0
     pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
     with ExitStack() as stack, progress_bar("Reading", len(found.files)) as advance:
-        # Threads share the filters of warnings, so the readers' own must be in place before they start.
-        stack.enter_context(quiet_about_repeats())
         stack.callback(pool.shutdown, cancel_futures=True)
         for job in [pool.submit(copy_context().run, read, entry) for entry in found.files]:
             part, whole, said = job.result()
@@ -102,7 +122,7 @@ def _check_line_ends(files: list[Entry], parts: list[AnnData], ended: list[bool]
 
 def _names(found: Found, parts: list[AnnData], sizes: list[int], sheet: SampleSheet | None) -> list[str]:
     """A name for each sample, or "" for one that the sheet does not list."""
-    starts = [entry.parts[0] for entry in found.files]
+    starts = [entry.parts[0] or str(entry.path) for entry in found.files]
     root = os.path.commonpath([os.path.dirname(start) for start in starts])
     labels = [os.path.relpath(start, root) for start in starts]
     namings = [labels, [entry.shown for entry in found.files]]
@@ -184,4 +204,4 @@ def _on_shared_features(parts: dict[Entry, AnnData]) -> list[AnnData]:
             f"The features in {odd} differ from those in {quoted(usual[0])}. Kept the {len(shared):,} that all files "
             f"have, and left out {len(every) - len(shared):,}: {listing(every[~every.isin(shared)], 4)}."
         )
-    return [part[:, shared] for part in parts.values()]
+    return [part[:, shared].copy() for part in parts.values()]

@@ -155,7 +155,15 @@ def _one_for_each_sample(entries: list[Entry], options: Options) -> list[Entry]:
         best = [entry.shown for entry in same if _rank(entry, options) == _rank(same[0], options)]
         if len(set(map(words.unpacked, best))) > 1:
             raise InputError(f"{listing(best)} seem to be one sample. Give a list of the files to read.")
-    return [same[0] for same in samples.values()]
+    ranks = {start: _rank(same[0], options) for start, same in samples.items()}
+    # A lesser file above better ones holds them all again, as the raw pool of Cell Ranger's multi does.
+    pools = {
+        above
+        for start, rank in ranks.items()
+        for above in map(Path.as_posix, Path(start).parents)
+        if ranks.get(above, rank) > rank
+    }
+    return [same[0] for start, same in samples.items() if start not in pools]
 
 
 def _check_others(found: Found, given: set[Path], options: Options) -> None:

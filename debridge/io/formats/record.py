@@ -64,11 +64,13 @@ class File:
             return []
 
     def header(self, *titles: str) -> tuple[int, set[str]] | None:
-        """The first row that has all of `titles`, in any spelling: its line, and the keys of all its cells."""
-        for line, row in self.head:
-            if key(titles[0]) in map(key, row[:20]) and (keys := set(map(key, row))) >= set(map(key, titles)):
-                return line, keys
-        return None
+        """The first row that has all of `titles`, in any spelling: its line, and the keys of its titles."""
+        wanted = set(map(key, titles))
+        return next(((line, keys) for line, keys in self._titles if keys >= wanted), None)
+
+    @cached_property
+    def _titles(self) -> list[tuple[int, set[str]]]:
+        return [(line, {key(cell) for cell in row if not cell[:1].isdigit()}) for line, row in self.head]
 
     def table_from(self, line: int, titles: Sequence[str]) -> Table:
         """The rows from `line` on, for a format that knows what its columns are. Those titled "id" stay text."""

@@ -44,6 +44,8 @@ def _read(file: File) -> AnnData:
     distinct = len(set(codes)) == len(codes)
     names = codes if distinct else [f"sample_{number}" for number in range(1, len(codes) + 1)]
     table = file.table_from(line + 1, ["id", "id", *names])
+    if table.lines.size > 1 and vocabulary.is_total(table.strings[0][-1]):
+        table.strings[1][-1] = table.strings[0][-1]
     # The manual puts the ids second, and SAM's own example puts them first.
     ids = max((1, 0), key=lambda at: len(set(table.strings[at]) - {""}))
     table = replace(table, names=[*(("id", "symbol") if ids == 0 else ("symbol", "id")), *names])

@@ -34,6 +34,7 @@ _ABOUT_SAMPLES = re.compile(
 _FILE = re.compile(
     r"(fastq|fq|bam|cram|raw|data|input)?(fastq|fq|bam|cram|file|path|url|md5)s?(name|path)?(r?[12])?|r(ead)?[12]"
 )
+_TOTAL = re.compile(r"(grand |column )?(totals?|sum|mean|average):?", re.I)
 _TALLY = re.compile(
     r"(x?[_.]{1,2}|n[_. ])?(no[_. ]?feature|ambiguous|too[_. ]low[_. ]aqual|not[_. ]aligned|"
     r"alignment[_. ]not[_. ]unique|unmapped|multimapping)|unassigned_[a-z_]+",
@@ -91,6 +92,11 @@ def describes_samples(name: str) -> bool:
 
 def names_files(name: str) -> bool:
     return _FILE.fullmatch(key(name)) is not None
+
+
+def is_total(row: str) -> bool:
+    """Whether one of a table's last rows is a spreadsheet's summary of the others."""
+    return _TOTAL.fullmatch(row) is not None
 
 
 def is_tally(row: str) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +15,6 @@ from debridge.io.tables import columns, labels
 from debridge.io.tables.parsing import as_slice
 from debridge.io.tables.table import Table
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
-
-_TOTAL = re.compile(r"(grand |column )?(totals?|sum|mean|average):?", re.I)
 
 
 def assemble(
@@ -71,7 +68,7 @@ def _without_summaries(table: Table, names: list[str], values: FloatArray, blank
     """The rows that are not a counting program's tallies or a spreadsheet's totals."""
     summary = np.array([vocabulary.is_tally(name) for name in names])
     for row in range(max(1, len(names) - 3), len(names)):
-        summary[row] |= _TOTAL.fullmatch(names[row]) is not None
+        summary[row] |= vocabulary.is_total(names[row])
     if len(names) > 5 and len(values) > 1 and np.isfinite(values[:, -1]).all() and values[:, -1].all():
         with np.errstate(all="ignore"):
             summary[-1] |= np.allclose(

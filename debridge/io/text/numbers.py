@@ -68,6 +68,8 @@ class Notation:
         """NaN for a missing value, None for text."""
         if is_missing(cell) or cell in self.missing:
             return np.nan
+        if len(cell) < 16 and cell.isascii() and cell.isdigit():
+            return float(cell)
         if len(cell) > _LONGEST or (cell[0].isalpha() and cell[0] not in "iI"):
             return None
         if not cell.isascii():

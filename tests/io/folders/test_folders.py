@@ -143,3 +143,16 @@ def test_links_are_named_as_they_are_and_circles_end(read, folder):
     (root / "WT_1.txt").symlink_to(root / "store/.blob")
     (root / "store/back").symlink_to(root)
     assert list(read(root).obs_names) == ["KO", "WT"]
+
+
+def test_ids_that_repeat_alike_in_all_files_are_kept(read, folder):
+    adata = read(folder(each("{}.txt", htseq, order=[0, 1, 1, 2])), warns="'g1' becomes 'g1-1'")
+    assert_array_equal(adata.X, [row[[0, 1, 1, 2]] for row in X])
+
+
+def test_a_file_that_was_edited_in_a_spreadsheet(read, folder):
+    files = each("{}/quant.sf", estimates)
+    rows = [line.split("\t")[::-1] for line in (files["WT_1/quant.sf"] + "Total\t1\t1\t1\t1").split("\n")]
+    edited = "".join(";" + ";".join(row).replace(".", ",") + "\r\n" for row in rows)
+    adata = read(folder(files | {"WT_1/quant.sf": edited}), warns=["tx2gene=", "the last row"])
+    assert_array_equal(adata.X, read(folder(files), warns="tx2gene=").X)

@@ -88,7 +88,7 @@ def _beside(file: File, noun: str, words: str) -> tuple[str, list[list[str]]]:
 
 def _rows(source: Source, encoding: str | None) -> list[list[str]]:
     data = source.text(encoding)
-    separator = "," if ".csv" in source.path.suffixes else "\t"
+    separator = next((mark for mark in "\t;," if mark.encode() in data.partition(b"\n")[0]), "\t")
     rows = [cells(record) for _, record in Text.of(source.name, data, separator).records()]
     if not rows:
         raise InputError(f"{source.name} is empty.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from debridge.io.formats.proteomics.proteins import Family, Proteins
 from debridge.io.formats.record import File
 from debridge.io.names.vocabulary import key
+from debridge.io.names.words import base_name
 
 _ABOUT = (
     *("Protein.Group", "Protein.Ids", "Protein.Names", "Genes", "First.Protein.Description"),
@@ -20,7 +21,9 @@ def _signs(file: File) -> tuple[int, set[str]] | None:
 
 def _families(titles: list[str]) -> dict[str, Family]:
     known = {"", *map(key, _ABOUT)}
-    return {"PG.MaxLFQ": {at: title for at, title in enumerate(titles) if key(title) not in known}}
+    others = {at: title for at, title in enumerate(titles) if key(title) not in known}
+    paths = {at: title for at, title in others.items() if base_name(title) != title}
+    return {"PG.MaxLFQ": paths if len(paths) > len(others) / 2 else others}
 
 
 DIANN = Proteins("DIA-NN", _signs, _families, _ABOUT).format()

@@ -22,10 +22,9 @@ class Estimates:
 
     tool: str
     ids: tuple[str, ...]
-    """The first column has one of these."""
     counts: str
     lengths: tuple[str, ...]
-    """The first of these that the file has."""
+    """Of these and of `ids`, the first that the file has."""
     abundances: dict[str, str] = field(default_factory=lambda: {"tpm": "TPM"})
 
     def format(self, in_folder: InFolder) -> Format:
@@ -41,11 +40,12 @@ class Estimates:
             return None
         keys = [key(cell) for cell in dict(file.head)[found[0]] if cell]
         length = next((key(title) for title in self.lengths if key(title) in keys), None)
-        if length is None or keys[0] not in map(key, self.ids) or len(set(keys)) < len(keys):
+        ids = next((key(title) for title in self.ids if key(title) in keys), None)
+        if length is None or ids is None or len(set(keys)) < len(keys):
             return None
         names = {key(title): name for name, title in self.abundances.items()}
-        names |= {key(self.counts): "count", length: "length", "geneid": "gene_id"}
-        return found[0], [keys[0], *(names.get(title, "") for title in keys[1:])]
+        names |= {key(self.counts): "count", length: "length", "geneid": "gene_id"} | {ids: "id"}
+        return found[0], [names.get(title, "") for title in keys]
 
     def _recognises(self, file: File) -> bool:
         return not file.options.sets_layout and self._header(file) is not None
@@ -56,7 +56,9 @@ class Estimates:
             raise InputError(f"{file.name} has a header but no rows. It may be cut short.")
         layers = ["length", *self.abundances]
         adata = one_sample(read_rows(file, line + 1, titles, ["count", *layers]), "count", layers)
-        adata.uns["of_genes"] = titles[0] == "geneid" or ".genes." in file.source.path.name
+        adata.uns["of_genes"] = (
+            "gene_id" not in titles if file.header("gene_id") else ".genes." in file.source.path.name
+        )
         return adata
 
     def _finish(self, adata: AnnData, options: Options) -> AnnData:

@@ -7,7 +7,7 @@ from debridge.io.formats.rnaseq.estimates import Estimates
 
 RSEM = Estimates(
     "RSEM",
-    ("gene_id", "transcript_id"),
+    ("transcript_id", "gene_id"),
     "expected_count",
     ("effective_length",),
     {"tpm": "TPM", "fpkm": "FPKM"},

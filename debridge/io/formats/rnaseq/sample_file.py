@@ -12,7 +12,7 @@ import pandas as pd
 from anndata import AnnData
 from numpy.lib.stride_tricks import sliding_window_view
 
-from debridge.errors import InputError, quoted
+from debridge.errors import InputError, quoted, warn
 from debridge.io import limits
 from debridge.io.formats.record import File
 from debridge.io.names import vocabulary
@@ -33,12 +33,17 @@ def is_count(cell: str) -> bool:
 
 
 def read_rows(file: File, line: int, titles: Sequence[str], numeric: Sequence[str]) -> pd.DataFrame:
-    """The rows from `line` on, by their ids, which are the first of `titles`. Empty titles are not wanted."""
+    """The rows from `line` on, by their ids, the column titled "id". Empty titles are not wanted."""
     data = file.text.data if file.source.kind == "xlsx" else file.data
     limits.check_lines(file.name, data)
-    frame = _as_written(data, line, titles, numeric) if file.source.kind == "text" else None
+    frame = (
+        _as_written(data, line, titles, numeric) if file.source.kind == "text" and titles[0] == "id" else None
+    )
     if frame is None:
         frame = _as_saved(file, line, titles, numeric)
+    if len(frame) > 1 and vocabulary.is_total(frame.index[-1]):
+        warn(f"Left out the last row of {file.name}, {quoted(frame.index[-1])}.")
+        frame = frame[:-1]
     for title in numeric:
         values = frame[title].to_numpy()
         if not (usable := np.isfinite(values) & (values >= 0)).all():
@@ -113,13 +118,15 @@ def _index(cells: bytes, size: int) -> pd.Index:
 
 def _as_saved(file: File, line: int, titles: Sequence[str], numeric: Sequence[str]) -> pd.DataFrame:
     """By the reader of any table, which knows what spreadsheets do and names the line of a fault."""
-    first = next((row for at, row in file.head if at >= line), [""])
-    margin = next((at for at, cell in enumerate(first) if cell), 0)
+    filled = (
+        at for row_line, row in file.head if row_line >= line - 1 for at, cell in enumerate(row) if cell
+    )
+    margin = min(filled, default=0)
     names = ["-"] * margin + [title if title in numeric else "id" for title in titles]
     table = file.table_from(line, names)
     columns = {title: at for at, title in enumerate(titles, margin) if title}
     table.refuse_text([columns[title] for title in numeric])
-    ids = table.strings[columns.pop(titles[0])]
+    ids = table.strings[columns.pop("id")]
     if (ids == "").any():
         raise InputError(f"There is no id on {table.text.place(table.lines[(ids == '').argmax()])}.")
     return pd.DataFrame(

@@ -29,9 +29,9 @@ _STRANDED, _UNSTRANDED = 0.8, 0.65
 
 def _recognises(file: File) -> bool:
     rows = [row for _, row in counted_rows(file)[:4]]
-    if not rows or not all(len(row) == 4 and all(map(is_count, row[1:])) for row in rows):
-        return False
-    return vocabulary.is_tally(rows[0][0]) or _ENDING.search(file.source.path.name) is not None
+    tallies = [row for row in rows if vocabulary.is_tally(row[0]) and is_count(row[-1])]
+    headless = bool(rows) and all(len(row) == 4 for row in rows) and is_count(rows[0][-1])
+    return headless and (bool(tallies) or _ENDING.search(file.source.path.name) is not None)
 
 
 def _read(file: File) -> AnnData:

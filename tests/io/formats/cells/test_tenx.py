@@ -56,8 +56,12 @@ RAW = MATRIX.replace("1 1 5", "1 1 99")
         mex("a/Solo.out/Gene/raw/", matrix=RAW)
         | mex("a/Solo.out/Gene/filtered/")
         | mex("b/Solo.out/Gene/filtered/"),
+        mex("outs/multi/count/raw_feature_bc_matrix/", matrix=RAW)
+        | {
+            f"outs/per_sample_outs/{name}/count/sample_filtered_feature_bc_matrix.h5": hdf5() for name in "ab"
+        },
     ],
-    ids=["folders", "GEO", "HDF5", "Cell Ranger", "STARsolo"],
+    ids=["folders", "GEO", "HDF5", "Cell Ranger", "STARsolo", "multi"],
 )
 def test_several_samples(read, folder, files):
     root = folder(files)
