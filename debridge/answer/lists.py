@@ -31,7 +31,12 @@ class Listed:
 
     @property
     def promise(self) -> str:
-        return "no error rate controlled" if self.result.controls == "none" else self.result.error_rate
+        rate = "no error rate controlled" if self.result.controls == "none" else self.result.error_rate
+        return f"{rate}, for an effect beyond ±{self.min_effect:g}" if self.min_effect else rate
+
+    @property
+    def min_effect(self) -> float:
+        return float(self.result.params.get("min_effect", 0))
 
     @property
     def tested(self) -> int:
@@ -118,10 +123,11 @@ class Answer:
 
     @property
     def sizes(self) -> str:
+        """Empty for a comparison at chosen values, which need not be about the whole groups."""
         fitted = self.lead.part.fitted
-        return (
-            f"{fitted['n_group']:,} against {fitted['n_reference']:,} samples" if "n_group" in fitted else ""
-        )
+        if "n_group" not in fitted or self.comparison.note:
+            return ""
+        return f"{fitted['n_group']:,} against {fitted['n_reference']:,} samples"
 
     @property
     def ways(self) -> tuple[str, str]:

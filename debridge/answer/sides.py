@@ -18,6 +18,7 @@ from debridge.matrix.group_moments import summarise_groups
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 
 TWO_SIDED = ("levels", "rest")
+_LEAST_AT_NUMBER = 4
 
 
 @dataclass(frozen=True)
@@ -127,15 +128,18 @@ def _in_order(rows: IntArray, along: pd.Series) -> IntArray:
 
 
 def _inside(obs: pd.DataFrame, params: Mapping[str, Any], stratum: Any) -> BoolArray:
-    """The samples of the stratum that have the labels of `at`. A number there is a point on a slope, and picks none."""
+    """The samples of the stratum that have the values of `at`."""
     inside = np.ones(len(obs), bool)
     if stratum is not None:
         inside &= (column(obs, params["within"]).astype(str) == str(stratum)).to_numpy()
     for text in map(str, as_tuple(params.get("at"))):
         name = max((name for name in obs.columns if text.startswith(f"{name}=")), key=len, default=None)
-        if name is not None and not is_number(column(obs, name)):
-            codes, levels = factorize(obs[name])
-            inside &= codes == find_level(levels, text.removeprefix(f"{name}="))
+        if name is not None:
+            codes, levels = factorize(column(obs, name))
+            there = inside & (codes == find_level(levels, text.removeprefix(f"{name}=")))
+            # A number that hardly a sample has is a point on a slope, which all samples inform.
+            if not is_number(obs[name]) or there.sum() >= _LEAST_AT_NUMBER:
+                inside = there
     return inside
 
 

@@ -13,7 +13,7 @@ from debridge import answer
 from debridge.answer.overlap import Overlap
 from debridge.errors import as_tuple, counted, recording
 from debridge.files import atomic_path
-from debridge.report import figures, genes, prose, samples
+from debridge.report import figures, genes, packing, prose, samples
 
 if TYPE_CHECKING:
     from debridge.bm import Validation
@@ -67,7 +67,8 @@ def write(
         if validation is None
         else list(validation.summary.query("outcome == 'exceeded'")["method"]),
         methods=prose.methods_paragraph(results),
-        data=data,
+        has_samples=data["samples"] is not None,
+        data=packing.script_text(data),
         css=loader.get_source(environment, "report.css")[0],
         script="\n".join(loader.get_source(environment, f"{name}.js")[0] for name in _SCRIPTS),
     )

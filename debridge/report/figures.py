@@ -52,6 +52,7 @@ _OF_METHOD: dict[str, tuple[str, Callable[[Listed], Chart], str]] = {
     ),
 }
 _PVALUES = "P-values should be flat but for a peak at 0. A slope or a hump means that the model misfits."
+_THRESHOLD = "Against a threshold on the effect, the p-values of unchanged genes pile up near 1."
 _VARIANCES = "How the genes' spread follows their mean. The line should run through the middle of its cloud."
 
 
@@ -78,7 +79,10 @@ def figure(chart: Chart, caption: str) -> dict[str, Any]:
 
 def _of_fit(answer: Answer) -> Iterator[tuple[Chart, str]]:
     if answer.lead.has("pvalue"):
-        yield model.pvalue_histogram(answer.lead.part, f"P-values: {answer.lead.title}"), _PVALUES
+        yield (
+            model.pvalue_histogram(answer.lead.part, f"P-values: {answer.lead.title}"),
+            _THRESHOLD if answer.lead.min_effect else _PVALUES,
+        )
     for one in answer.same_fit:
         with suppress(InputError):
             yield replace(model.mean_variance(one.part, one.key), title="Variance by mean"), _VARIANCES

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import json
 import math
 import numbers
 from dataclasses import is_dataclass, replace
@@ -15,6 +16,11 @@ from debridge.stats.arrays import FloatArray, IntArray
 
 _GRID = 160
 _MOST_DOTS = 2000
+
+
+def script_text(data: dict[str, Any]) -> str:
+    """JSON for a script element, which only a "<" can end."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def packed(values: Any, dtype: str = "f4") -> dict[str, str]:

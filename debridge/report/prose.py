@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import platform
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
@@ -79,12 +80,13 @@ def _design(result: store.Result) -> str:
     elif params.get("one_sample"):
         words = ["Each gene's mean was tested against zero"]
     elif "design" in params:
-        words = [f"Genes were tested for {listing(as_tuple(params.get('contrast')), 30)}"]
+        tested = dict.fromkeys(str(replace(part.comparison, within=None)) for part in result.parts)
+        words = [f"Genes were tested for {listing(tested, 30)}"]
     else:
         return f"The values of {quoted(params.get('pvalues', params.get('statistic')))} were analysed"
     if "design" in params:
         words.append(f"in the linear model {params['design']}")
-    if as_tuple(params.get("at")):
+    if "groupby" in params and as_tuple(params.get("at")):
         words.append(f"at {' and '.join(map(str, as_tuple(params['at'])))}")
     if "within" in params:
         words.append(f"within each level of {quoted(params['within'])}")

@@ -121,3 +121,14 @@ def test_the_ma_plot_of_shrink_has_the_shrunken_effects(adata):
     db.tl.shrink(adata, "group")
     chosen = adata.var.query("shrink_selected")["shrink_shrunken_effect"]
     np.testing.assert_array_equal(drawn(db.pl.ma, adata, "shrink").lines[1].get_ydata(), chosen)
+
+
+def test_mean_variance_draws_the_residual_spread_under_its_prior(adata):
+    db.tl.moderated_t(adata, "group")
+    genes, prior = drawn(db.pl.mean_variance, adata).lines
+    pooled = (adata.X[:4].var(axis=0, ddof=1) + adata.X[4:].var(axis=0, ddof=1)) / 2
+    np.testing.assert_allclose(genes.get_data(), [adata.X.mean(axis=0), pooled**0.25])
+    np.testing.assert_allclose(prior.get_ydata(), adata.uns["moderated_t"]["prior_var"] ** 0.25)
+    db.tl.ebs(adata, "group")
+    with pytest.raises(db.InputError, match="no variances"):
+        db.pl.mean_variance(adata, "ebs")

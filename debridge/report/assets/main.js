@@ -41,7 +41,7 @@ function load() {
   byId("rate-control").hidden = !rate;
   byId("rate-name").textContent = rate?.name;
   if (rate && (rate.name !== earlier?.name || rate.level !== earlier.level)) byId("rate").value = rate.level;
-  byId("fold-control").hidden = byId("fold-note").hidden = !effect;
+  for (const id of ["fold-control", "fold-note", "fold-meaning"]) byId(id).hidden = !effect;
   byId("fold-name").textContent = comparison.effectName;
   byId("left-out").textContent = whatIsLeftOut();
   cut();
