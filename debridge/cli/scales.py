@@ -8,12 +8,13 @@ from anndata import AnnData
 
 from debridge.cli.console import Screen, in_flags
 from debridge.cli.job import Job
-from debridge.errors import InputError, as_tuple
+from debridge.errors import InputError
 from debridge.matrix.access import Matrix
 from debridge.matrix.marks import PREPARE_KEY
 from debridge.matrix.scale.look import Look
 from debridge.pp._prepare import carry_out, plan
 from debridge.pp.recipes import Request
+from debridge.pp.samples.designs import group_columns
 
 _SCALE_OF_STEP = {"log-cpm": "counts", "log1p": "cells", "log2": "intensities", "none": "logs"}
 
@@ -30,7 +31,7 @@ def transform(adata: AnnData, job: Job, screen: Screen) -> None:
     # Normalising would erase a shift of log ratios.
     normalization = job.normalize or ("none" if question.one_sample else None)
     request = Request(
-        as_tuple(question.groupby), question.within, question.layer, job.min_count, normalization
+        group_columns(adata.obs, question), question.within, question.layer, job.min_count, normalization
     )
     planned = plan(adata, request, scale)
     if planned is not None:

@@ -58,10 +58,6 @@ def warn_of_doubtful_design(design: Design, mean: FloatArray) -> None:
         )
 
 
-def warn_if_unlogged(layer: str | None, moments: Moments, mean: FloatArray, rss: FloatArray) -> None:
-    warn_of_scale(layer, [], moments)
-
-
 def warn_of_scale(layer: str | None, levels: Sequence[Any], moments: Moments) -> None:
     """Judge by the moments of the groups `levels`, so that the matrix is not read again."""
     moments, values = glance.thinned(moments), f"The values in {matrix_name(layer)} look like"
@@ -80,7 +76,7 @@ def warn_of_scale(layer: str | None, levels: Sequence[Any], moments: Moments) ->
             f"{values} logs in which 0 stands for missing, and would be tested as measured. Make them missing with "
             "debridge.pp.prepare(adata)."
         )
-    elif len(levels) == len(moments.n):
+    else:
         warn_of_uneven_levels(levels, moments)
 
 

@@ -43,12 +43,12 @@ def fit_genes(
         )
     exact = solution.rss <= rounding + 1e-24 * whole.ss
     solution = replace(solution, rss=np.where(exact, 0, solution.rss))
-    genes, mean = np.flatnonzero(testable), whole.mean
+    genes, mean, measured = np.flatnonzero(testable), whole.mean, moments.n
     if genes.size < testable.size:
         solution, mean = solution.of_genes(genes), mean[genes]
         moments = moments.of_genes(genes)
     if question.expects == "log" and not voom:
-        checks.warn_if_unlogged(question.layer, moments, mean, solution.rss)
+        checks.warn_of_scale(question.layer, design.levels, moments)
     trend = (
         (question.layer is None and not voom and holds_log_cpm(adata))
         if question.trend is None
@@ -58,7 +58,17 @@ def fit_genes(
         design, moments, trend or voom
     )
     fit = Fit(
-        design, matrix, genes, moments, solution, mean, trend, question.robust, question.legacy, fitted=fitted
+        design,
+        matrix,
+        genes,
+        moments,
+        solution,
+        mean,
+        trend,
+        question.robust,
+        question.legacy,
+        fitted=fitted,
+        measured=measured,
     )
     weigh = None
     if source.name is not None or question.sample_weights or design.blocks is not None:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from debridge.design.groups import Comparison
-from debridge.design.model import Design
-from debridge.matrix.moments import Moments
+from debridge.fit.result import Fit
 
 
-def on_one_side(design: Design, comparison: Comparison, moments: Moments) -> dict[str, np.ndarray]:
-    """Fields over all genes of `moments`; none unless there is such a feature."""
-    if comparison.kind not in ("levels", "rest") or moments.n.all():
+def on_one_side(fit: Fit, comparison: Comparison) -> dict[str, np.ndarray]:
+    """Fields over all genes; none unless there is such a feature."""
+    if comparison.kind not in ("levels", "rest") or fit.measured is None or fit.measured.all():
         return {}
-    group, reference = design.sides(comparison)
-    own, other = moments.n[group], reference @ moments.n
+    group, reference = fit.design.sides(comparison)
+    own, other = fit.measured[group], reference @ fit.measured
     lone = (own == 0) != (other == 0)
     if not lone.any():
         return {}

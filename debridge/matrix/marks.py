@@ -67,11 +67,6 @@ def log_cpm_floors(adata: AnnData, layer: str | None) -> FloatArray | None:
     return log_cpm_values(zeros, mean_sizes, mean_sizes, prior_count)[:, 0] + 1e-5
 
 
-def log_cpm_floor(adata: AnnData, layer: str | None) -> float | None:
-    floors = log_cpm_floors(adata, layer)
-    return None if floors is None else float(floors.min())
-
-
 def _mean_sizes(adata: AnnData) -> FloatArray | None:
     """For each sample, the mean library of those that it was normalised with."""
     mark = adata.uns[LOG_CPM_KEY]

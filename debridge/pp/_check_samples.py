@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge.design.building import build_design, strata
-from debridge.design.groups import read_grouping
+from debridge.design.building import columns_used
 from debridge.design.model import Design
 from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import (
-    DesignError,
     InputError,
     check_flag,
     counted,
     listing,
     prefixed,
     quoted,
-    silenced,
     warn,
 )
 from debridge.fit import checks
@@ -32,6 +28,7 @@ from debridge.matrix.marks import holds_log_cpm
 from debridge.matrix.scale import glance
 from debridge.pp.editing import check_adata, check_changeable, target
 from debridge.pp.samples.columns import warn_of_ignored_columns
+from debridge.pp.samples.designs import designs_of
 from debridge.pp.samples.flags import LIMITS, Findings, examine
 
 _FLAGS = ("outlier", "label", "shallow", "duplicate")
@@ -64,7 +61,7 @@ def check_samples(
         raise InputError(f"check_samples takes no argument {listing(unknown, last='or')}.")
     question = Question.from_arguments(shared | {"groupby": groupby})
     matrix, obs = Matrix.of(adata, question.layer), adata.obs
-    designs = _designs(obs, question)
+    designs = designs_of(obs, question)
     counts = question.layer is None and "lib_size" in obs.columns and holds_log_cpm(adata)
     sizes = obs["lib_size"].to_numpy(float) if counts else None
     scores, shares = principal_components(matrix)
@@ -82,7 +79,7 @@ def check_samples(
                     else principal_components(matrix, design.rows)
                 )
                 if not question.hidden_factors:
-                    warn_of_ignored_columns(obs.iloc[design.rows], question.columns(), design, *own)
+                    warn_of_ignored_columns(obs.iloc[design.rows], columns_used(obs, question), design, *own)
     table = _table(obs.index, found)
     _warn_of_flags(table)
     adata = target(adata, copy)
@@ -92,25 +89,6 @@ def check_samples(
     named = {} if groupby is None else {"groupby": groupby}
     adata.uns["check_samples"] = named | {"variance_share": shares, "limits": dict(LIMITS)}
     return adata if copy else None
-
-
-def _designs(obs: pd.DataFrame, question: Question) -> list[Design]:
-    """Of the strata that can be analysed. What is wrong with the others is left for the methods to say."""
-    if not question.compares:
-        question = replace(question, one_sample=True)
-    elif question.groupby is not None and question.reference is None:
-        question = replace(question, reference="rest", groups=None)
-    designs, failures = [], []
-    with silenced():
-        grouping = read_grouping(obs, question)
-        for level, members in strata(obs, question):
-            try:
-                designs.append(build_design(obs, question, grouping, level, members))
-            except DesignError as error:
-                failures.append(error)
-    if not designs:
-        raise failures[0]
-    return designs
 
 
 def _table(names: pd.Index, found: list[tuple[Design, Findings]]) -> pd.DataFrame:

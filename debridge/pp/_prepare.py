@@ -16,7 +16,7 @@ from debridge.matrix.access import Matrix
 from debridge.matrix.group_moments import summarise_groups
 from debridge.matrix.marks import LOG_CPM_KEY, PREPARE_KEY, holds_log_cpm
 from debridge.matrix.scale import SCALES, Verdict, judge
-from debridge.pp.editing import check_adata, check_changeable, combinations, strata, target
+from debridge.pp.editing import check_adata, check_changeable, combinations, named_groups, strata, target
 from debridge.pp.recipes import RECIPES, Request
 
 
@@ -114,8 +114,6 @@ def _check_levels(adata: AnnData, request: Request) -> None:
     for level, members in strata(adata.obs, request.within):
         rows = np.arange(adata.n_obs)[members][groups[members] >= 0]
         if rows.size:
-            _, first, codes = np.unique(groups[rows], return_index=True, return_inverse=True)
-            labels = adata.obs[list(request.groups)].iloc[rows[first]].to_numpy(object)
-            names = [row[0] if len(row) == 1 else ", ".join(map(str, row)) for row in labels]
+            codes, names = named_groups(adata.obs.iloc[rows], request.groups)
             with prefixed("" if level is None else f"Within {quoted(level)}: "):
                 warn_of_uneven_levels(names, summarise_groups(matrix, rows, codes))

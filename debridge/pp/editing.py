@@ -76,6 +76,13 @@ def combinations(obs: pd.DataFrame, names: tuple[Any, ...]) -> IntArray:
     return codes
 
 
+def named_groups(obs: pd.DataFrame, names: tuple[Any, ...]) -> tuple[IntArray, list[Any]]:
+    """`combinations` of samples that all have labels, and what to call each."""
+    _, first, codes = np.unique(combinations(obs, names), return_index=True, return_inverse=True)
+    labels = obs[list(names)].iloc[first].to_numpy(object)
+    return codes, [row[0] if len(row) == 1 else ", ".join(map(str, row)) for row in labels]
+
+
 def strata(obs: pd.DataFrame, within: Any) -> list[tuple[Any, IntArray | slice]]:
     """Each level of `within` with its rows. The samples without a label, or else all, come under None."""
     if within is None:

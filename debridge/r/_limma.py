@@ -16,6 +16,7 @@ from debridge.fit.result import Fit
 from debridge.fit.weights.source import VOOM, read_source
 from debridge.matrix.access import Matrix, matrix_name
 from debridge.matrix.marks import LOG_CPM_KEY, holds_log_cpm
+from debridge.matrix.scale import LARGEST_LOG, judge
 from debridge.r import session
 from debridge.stats.arrays import FloatArray
 from debridge.stats.multiple import benjamini_hochberg
@@ -172,7 +173,7 @@ def _fit_counts(call: Call) -> None:
     if holds_log_cpm(adata) and question.layer in (None, adata.uns[LOG_CPM_KEY]["layer"]):
         return
     counts = Matrix.of(adata, question.layer).whole()
-    _check_counts(counts, question.layer)
+    _check_counts(adata, counts, question.layer)
     empty = adata.obs_names[~counts.any(axis=1)]
     if empty.size:
         raise DesignError(
@@ -184,14 +185,14 @@ def _fit_counts(call: Call) -> None:
     call.narrow(layer=None)
 
 
-def _check_counts(values: FloatArray, layer: str | None) -> None:
+def _check_counts(adata: AnnData, values: FloatArray, layer: str | None) -> None:
     """Fractions pass, since transcript quantifiers estimate counts, but not values that all look like logs."""
     problem = None
     if np.isnan(values).any():
         problem = "has missing values"
     elif values.min() < 0:
         problem = "has negative values"
-    elif values.max() < 30 and (values % 1).any():
+    elif values.max() < LARGEST_LOG and (values % 1).any() and not judge(adata, layer).holds_counts:
         problem = "is on a log scale"
     if problem:
         raise InputError(

@@ -176,3 +176,15 @@ def test_swaps_and_null_splits_of_real_data(shared):
             null.append(adata.obs["qc_flag"].str.contains("label").any())
     shares = np.mean(found, axis=0)
     assert shares[[0, 6]].mean() >= 0.7 and np.delete(shares, [0, 6]).mean() <= 0.05 and np.mean(null) <= 0.15
+
+
+@pytest.mark.parametrize(
+    "question", [{"groupby": "group"}, {"groupby": None, "contrast": "group"}, {"groupby": None}]
+)
+def test_a_formula_is_the_model(question):
+    rng, day = np.random.default_rng(0), np.arange(16) % 2
+    values = made_up.logs(rng, made_up.changes(rng), 16) + rng.normal(0, 0.5, (2, 2000))[day]
+    adata = swapped(study(values, day=day.astype(str)), 0, 14)
+    assert flags(adata, design="~ group * day", **question) == {"s0": "label", "s14": "label"}
+    with pytest.warns(db.DebridgeWarning, match="'day', which the model ignores.*add it to the formula"):
+        flags(adata, design="~ group", **question)

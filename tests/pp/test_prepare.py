@@ -127,6 +127,8 @@ def test_uneven_levels_get_a_warning_and_many_true_changes_do_not():
     uneven = study(LOGS + np.repeat([0, 0.5], 4)[:, None])
     with pytest.warns(db.DebridgeWarning, match=r"higher in 'b' than in 'a'.*pp\.normalize"):
         db.pp.prepare(uneven, "group")
+    with pytest.warns(db.DebridgeWarning, match=r"pp\.normalize\(adata, 'ratio'\)"):
+        selected(study(PROTEINS + np.repeat([0, 0.5], 4)[:, None]))
     assert selected(prepared(made_up.logs(RNG, np.abs(made_up.changes(RNG, share=0.4)))))
 
 
@@ -157,3 +159,26 @@ def test_spiked_proteins(shared):
     db.pp.prepare(adata, "group")
     spiked = adata.var.loc[list(selected(adata)), "is_de"]
     assert spiked.sum() >= 44 and (~spiked).sum() <= 15
+
+
+@pytest.mark.parametrize("method", ["moderated_t", "b_stat", "anova"])
+@pytest.mark.parametrize("arguments", [{}, {"hidden_factors": 1}, {"sample_weights": True}])
+@pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
+def test_features_of_one_group_only_are_listed_apart(method, arguments):
+    adata, n = study(PROTEINS[:, :400].copy()), np.isfinite(PROTEINS[:, :400]).reshape(2, 4, -1).sum(axis=1)
+    getattr(db.tl, method)(adata, "group", **arguments)
+    table = db.get.results(adata, method).set_index("gene").loc[adata.var_names]
+    assert_array_equal(table["only_in_group"], (n[1] > 0) & (n[0] == 0))
+    assert_array_equal(table["only_in_reference"], (n[0] > 0) & (n[1] == 0))
+    lone = table["only_in_group"] | table["only_in_reference"]
+    assert (
+        lone.any()
+        and table["score"][lone].isna().all()
+        and (table["n_measured"] == n.sum(axis=0))[lone].all()
+    )
+
+
+def test_complete_values_give_no_such_fields():
+    assert "only_in_group" not in db.get.results(
+        db.tl.moderated_t(study(LOGS), "group", copy=True), "moderated_t"
+    )

@@ -53,7 +53,7 @@ def centred(moments: Moments) -> bool:
 
 def uneven_levels(moments: Moments) -> tuple[int, int] | None:
     """The highest and the lowest group, if most genes are higher in the one than in the other."""
-    complete = (moments.n > 0).all(axis=0)
+    complete = (moments.n > 0).all(axis=0) & np.isfinite(moments.mean).all(axis=0)
     if len(moments.n) < 2 or complete.sum() < 100 or like_cells(moments):
         return None
     means = moments.mean[:, complete]

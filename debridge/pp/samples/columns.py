@@ -25,9 +25,11 @@ def warn_of_ignored_columns(
     obs: pd.DataFrame, used: Collection[Any], design: Design, scores: FloatArray, shares: FloatArray
 ) -> None:
     """`obs` and `scores` have the design's rows."""
-    adjusting = np.column_stack([np.ones(len(obs)), design.covariates])
+    others = design.basis - design.indicators @ (design.indicators.T @ design.basis / design.sizes[:, None])
+    others = others[:, np.linalg.norm(others, axis=0) > 1e-7]
+    adjusting = np.column_stack([np.ones(len(obs)), others])
     # A strong batch that the model knows of must not hide what lies behind it.
-    unknown = 1 - _explained(scores, adjusting[:, :1], design.covariates)[0]
+    unknown = 1 - _explained(scores, adjusting[:, :1], others)[0]
     leading = np.flatnonzero(shares * unknown >= _LEAST_SHARE * (1 - shares @ (1 - unknown)))[:_LEADING]
     scores = scores[:, leading]
     ignored = {
@@ -56,10 +58,15 @@ def warn_of_ignored_columns(
         if confounded:
             warn(
                 f"{facts} {'They are' if several else 'It is'} confounded with the groups, so no adjustment can tell "
-                "the two apart. Subjects that were measured more than once belong in block."
+                f"the two apart. Subjects that were measured more than once belong in block={quoted(next(iter(names)))}."
             )
         else:
-            warn(f"{facts} It can be adjusted for: give covariates={quoted(next(iter(names)))}.")
+            how = (
+                "add it to the formula"
+                if design.formula_columns
+                else f"give covariates={quoted(next(iter(names)))}"
+            )
+            warn(f"{facts} It can be adjusted for: {how}.")
 
 
 def _encode(values: pd.Series) -> FloatArray | None:

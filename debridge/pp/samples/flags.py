@@ -39,7 +39,7 @@ def examine(
         spread = genes[np.unique(np.linspace(0, genes.size - 1, affordable(design.rows.size)).astype(int))]
         block = Block.read(matrix, design, moments, spread)
         found.flags += _outliers(found.figures, block, design)
-        found.flags += _duplicates(found.figures, block, adata.obs_names[design.rows])
+        found.flags += _duplicates(found.figures, block, design, adata.obs_names[design.rows])
         del block
         found.flags += _mislabelled(found.figures, labels.positions(matrix, design, moments, genes), design)
     for sample, name in labels.against_their_sex(adata, matrix, design.rows).items():
@@ -64,10 +64,11 @@ def _mislabelled(figures: dict[str, Any], found: labels.Positions, design: Desig
         yield sample, "label", f"it is labelled {own} but lies with {rival}"
 
 
-def _duplicates(figures: dict[str, Any], block: Block, names: Any) -> Flags:
+def _duplicates(figures: dict[str, Any], block: Block, design: Design, names: Any) -> Flags:
     nearest, distance = distances.nearest_samples(block)
     figures["qc_nearest"], figures["qc_distance"] = names[nearest], distance
-    for sample in np.flatnonzero(distance < LIMITS["qc_distance"]).tolist():
+    declared = design.blocks is not None and design.blocks == design.blocks[nearest]
+    for sample in np.flatnonzero((distance < LIMITS["qc_distance"]) & np.logical_not(declared)).tolist():
         yield sample, "duplicate", f"it is far closer to {quoted(names[nearest[sample]])} than replicates are"
 
 

@@ -18,7 +18,8 @@ from debridge.stats.arrays import BoolArray, FloatArray, IntArray
 _BEST_GENES = 200
 _PRIOR_DF, _WARY_PRIOR_DF = 4, 100
 """A wrong label swells the variance of the very genes that differ, so the first round hardly trusts variances."""
-_APART, _SEPARATION = 0.6, 1.0
+_APART, _APART_IN_THREES = (0.6, 1), (0.8, 3)
+"""The least median position, and how many standard deviations the mean position must lie above a half."""
 _RIVALS = 5
 _Y_GENES = ("RPS4Y1", "DDX3Y", "EIF1AY", "KDM5D", "UTY", "USP9Y", "EIF2S3Y")
 _SEXES = {"f": -1, "female": -1, "woman": -1, "m": 1, "male": 1, "man": 1}
@@ -69,8 +70,8 @@ def _place_if_apart(block: Block, rows: IntArray, side: IntArray, means: FloatAr
         trusted[suspects[first[suspects] < 0.5]] = False
     place = _place(values, seen, side, trusted, swell, _PRIOR_DF)
     # Noise alone puts every sample half way. Groups of three fall apart by chance too easily.
-    others, separation = place[trusted], _SEPARATION * (1 if sizes.min() > 3 else 3)
-    apart = np.median(others) > _APART and others.mean() - 0.5 > separation * others.std(ddof=1)
+    others, (median, separation) = place[trusted], _APART if sizes.min() > 3 else _APART_IN_THREES
+    apart = np.median(others) > median and others.mean() - 0.5 > separation * others.std(ddof=1)
     return place if apart else None
 
 

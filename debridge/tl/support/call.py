@@ -12,6 +12,7 @@ import pandas as pd
 from anndata import AnnData
 
 from debridge import store
+from debridge.design.groups import Comparison
 from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import (
     DesignError,
@@ -23,6 +24,7 @@ from debridge.errors import (
     recording,
     warn,
 )
+from debridge.fit.presence import on_one_side
 from debridge.fit.result import Fit
 from debridge.fit.strata import fit_strata, stratum
 from debridge.matrix.access import Matrix
@@ -88,6 +90,7 @@ class Call:
             check_number("alpha", self.options["alpha"], 0, 1)
         self._factors: list[tuple[IntArray, np.ndarray]] = []
         self._rows: dict[Any, IntArray] = {}
+        self._one_sided: dict[Comparison, dict[str, np.ndarray]] = {}
         self._refuses_terms: str | None = method
 
     def take_terms(self, unless: str | None = None) -> None:
@@ -145,6 +148,7 @@ class Call:
                 )
             with stratum(design.within, failures):
                 found = [with_extras(outcome, fit) for outcome in analyse(fit)]
+                self._one_sided |= {one.comparison: on_one_side(fit, one.comparison) for one in found}
                 self._rows[design.within], analysed = design.rows, analysed + 1
                 if fit.factors is not None:
                     self._factors.append((design.rows, fit.factors))
@@ -164,6 +168,10 @@ class Call:
         """
         with recording() as messages:
             parts = [_over_all_genes(outcome, self.adata.n_vars) for outcome in outcomes]
+            parts = [
+                replace(part, fields={**part.fields, **self._one_sided.get(part.comparison, {})})
+                for part in parts
+            ]
             if not parts:
                 raise DesignError("No gene can be tested in any of the comparisons.")
             _warn_of_untested(parts, self._filtered_out(parts))
