@@ -137,6 +137,15 @@ def broken_runtime(reason: str) -> MissingDependencyError:
     )
 
 
+def failed_start(error: Exception) -> MissingDependencyError:
+    if (problem := rpy2_problem()) is not None:
+        return broken_runtime(problem)
+    return MissingDependencyError(
+        f"rpy2 starts R in a fresh Python, but not in this one ({type(error).__name__}: {error}). R may need a later "
+        "version of a library that is loaded already. Take R and Python from one source, such as one conda environment."
+    )
+
+
 def missing_packages(names: Sequence[str]) -> MissingDependencyError:
     return MissingDependencyError(
         f"This needs the R package{'s' * (len(names) > 1)} {listing(names)}. To install: {_install_packages(names)}"

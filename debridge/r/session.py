@@ -146,7 +146,7 @@ def _server() -> Any:
         try:
             base = _started().baseenv
         except Exception as error:
-            raise requirements.broken_runtime(f"{type(error).__name__}: {error}") from error
+            raise requirements.failed_start(error) from error
         # With base as the parent, a user's own `c` or `t` cannot stand in for R's.
         home = base["new.env"](parent=base)
         base["eval"](base["parse"](text=source(), **{"keep.source": False}), home)

@@ -10,6 +10,8 @@ de_anova <- function(x, groupby = NULL, ...) analyse("anova", x, groupby, list(.
 
 de_moderated_t <- function(x, groupby = NULL, ...) analyse("moderated_t", x, groupby, list(...))
 
+de_shrink <- function(x, groupby = NULL, ...) analyse("shrink", x, groupby, list(...))
+
 de_ebs <- function(x, groupby = NULL, ...) {
   if (is.numeric(x) && length(dim(x)) < 2) {
     if ("pvalues" %in% ...names()) fail("x is already a vector of p-values, so leave pvalues out.")

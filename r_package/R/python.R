@@ -44,8 +44,9 @@ ask_python <- function(method, x, arguments, run_own = identity) {
     fail("Name each further argument, once, as in reference = \"normal\".")
   }
   shared <- connect()$shared
-  arguments <- Filter(Negate(is.null), arguments)
-  request <- list(method = method, parts = parts_of(x), arguments = Map(encode, arguments, names(arguments)))
+  parts <- parts_of(x)
+  asked <- with_formula(Filter(Negate(is.null), arguments), parts$obs, parts$n_obs)
+  request <- c(list(method = method, parts = parts), lapply(asked, function(given) Map(encode, given, names(given))))
   run_in_r <- function(number) {
     shared$to_bytes(tryCatch(
       list(value = shared$plain(run_own(number), "the result", function(what) NULL)),

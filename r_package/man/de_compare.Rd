@@ -12,11 +12,11 @@ de_compare(x, groupby = NULL, methods = NULL, ...)
 }
 \arguments{
   \item{x, groupby}{As in \link{de_methods}.}
-  \item{methods}{Names such as \code{c("bam", "limma", "sam", "qvalue")}; by default the five Bayesian methods and
+  \item{methods}{Names such as \code{c("bam", "limma", "sam", "qvalue")}; by default the Bayesian methods and
     the moderated t. In a list, an element may also be a name with options, \code{list("bam", list(rule = "fdrmix"))},
     or a named \code{function(x, groupby)}. The function returns a score for each gene, or a data.frame with
     \code{score}, \code{pvalue} or \code{selected}.}
-  \item{\dots}{The arguments that the methods share, such as \code{reference} and \code{alpha}; \code{truth}, a logical
+  \item{\dots}{The \link[=de_arguments]{shared arguments}; \code{alpha}; \code{truth}, a logical
     vector or column that says which genes differ; and \code{top}, how many top genes to compare.}
 }
 \value{

@@ -14,14 +14,12 @@
 \section{Analyse}{
   Give a method log-scale values and say which samples form the groups: see \link{de_methods}. It returns a
   data.frame with a row per gene. Sort by \code{score}, and take the method's own list from \code{selected}.
-  For counts, give log counts per million, as from \code{edgeR::cpm(log = TRUE)}, with \code{trend = TRUE}.
+  \code{\link{de_prepare}} brings counts or intensities to that scale.
   \code{\link{de_add}} puts the columns into \code{fData} or \code{rowData}, and \code{\link{de_compare}} runs
   several methods beside limma, SAM and qvalue.
 }
 \section{Errors and warnings}{
-  They are R conditions of class \code{debridge_error} and \code{debridge_warning}. Their messages use Python's
-  names: \code{obs} is \code{pData} or \code{colData}, \code{var} is \code{fData} or \code{rowData}, \code{X} is
-  \code{exprs} or the first assay, and a layer is any other assay.
+  They are R conditions of class \code{debridge_error} and \code{debridge_warning}.
 }
 \examples{
 \dontrun{

@@ -23,7 +23,7 @@ test_that("the moderated t equals limma's, for every kind of input", {
 test_that("layer picks an assay", {
   doubled <- de_moderated_t(example_experiment(), "tissue", layer = "doubled")
   expect_equal(doubled$effect, unname(2 * (rowMeans(x[, 7:12]) - rowMeans(x[, 1:6]))))
-  expect_error(de_moderated_t(eset, "tissue", layer = "counts"), "Layer 'counts'")
+  expect_error(de_moderated_t(eset, "tissue", layer = "counts"), "Assay 'counts'")
 })
 
 test_that("several comparisons give one row per gene, and a number names a group", {
