@@ -31,6 +31,10 @@ test-scripts: rpy2
 	$(PYTEST) -n auto --nbmake notebooks
 	"$(BIN)/python" -m r_compare --quick >/dev/null
 	"$(BIN)/python" -m r_compare.hidden_factors --quick >/dev/null
+ifneq ($(wildcard ../shared/data),)
+	"$(BIN)/python" -m r_compare.real_labels --quick >/dev/null
+	"$(BIN)/python" -m r_compare.real_noise --quick >/dev/null
+endif
 
 lint: rpy2
 	"$(BIN)/ruff" check .

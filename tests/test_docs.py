@@ -1,35 +1,97 @@
 """The docs' examples run, their links lead somewhere, and the API page is complete."""
 
+import contextlib
 import os
 import re
+import shlex
+import warnings
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 import pytest
+from matplotlib import pyplot
+from typer.testing import CliRunner
 
 import debridge as db
 from debridge.bm.simulations import NAMES
+from debridge.cli.app import app
 from debridge.tl.support import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])
+GUIDE = ROOT / "docs/guide.md"
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+def examples(page, language="python"):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-@pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
-def test_examples_run(page, tmp_path, monkeypatch):
+def run_examples(page):
     matplotlib.use("Agg")
-    monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     try:
         for example in examples(page):
             exec(compile(example, str(page), "exec"), namespace)
     except db.MissingDependencyError as error:
         (pytest.fail if os.environ.get("DEBRIDGE_REQUIRE_R") else pytest.skip)(str(error))
+    finally:
+        pyplot.close("all")
+    return namespace
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page) and page != GUIDE], ids=lambda page: page.name
+)
+@pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(page)
+
+
+@pytest.fixture(scope="module")
+def guide(shared, tmp_path_factory):
+    """The guide's variables after all its examples, and the folder in which its commands ran."""
+    folder = tmp_path_factory.mktemp("guide")
+    (folder / "data").symlink_to(shared / "data")
+    with contextlib.chdir(folder), warnings.catch_warnings():
+        warnings.simplefilter("ignore", db.DebridgeWarning)
+        for command in examples(GUIDE, "sh"):
+            done = CliRunner().invoke(app, shlex.split(command.replace("\\\n", ""))[1:])
+            assert done.exit_code == 0, done.output
+        return run_examples(GUIDE) | {"folder": folder}
+
+
+def ranked(adata, key="moderated_t", **labels):
+    """The selected genes' effects, best first, by symbol where there are symbols."""
+    table = db.get.results(adata, key, **labels).query("selected").set_index("gene")
+    return table["effect"].rename(adata.var.get("symbol", {}))
+
+
+def test_the_guides_pipeline_cases(guide):
+    rna, glioma = guide["rna"], guide["glioma"]
+    assert (rna.obs["qc_flag"] == "").all()
+    assert rna.n_vars / 2 < len(ranked(rna)) and 0 < len(ranked(rna, "twofold")) < len(ranked(rna))
+    written = pd.read_csv(guide["folder"] / "salmon/genes.csv", index_col="gene")
+    assert written["pvalue"][rna.var_names].to_numpy() == pytest.approx(rna.var["moderated_t_pvalue"])
+    assert pd.isna(glioma.X).mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_guides_paired_and_crossed_cases(guide):
+    airway, flu = guide["airway"], guide["flu"]
+    assert len(ranked(airway)) > 1.5 * len(ranked(airway, "unpaired"))
+    assert (ranked(airway)[["ENSG00000103196", "ENSG00000120129", "ENSG00000179094"]] > 0).all()
+    assert (ranked(flu, "day8")[["Asl", "Apod"]] > 0).all()
+    assert ranked(flu, "sex")["Xist"] < 0 < ranked(flu, "sex")["Ddx3y"]
+    assert guide["blood"].var["moderated_t_selected"].sum() == 41  # as limma, with duplicateCorrelation
+
+
+def test_the_guides_cells_and_arrays(guide):
+    bulk, kidney = guide["bulk"], guide["kidney"]
+    assert (ranked(bulk, within="B cells")[:5][["ISG15", "ISG20"]] > 0).all()
+    assert bulk.uns["prepare"]["weights"] == "voom"
+    assert (ranked(kidney)[:20][["KCNJ10", "AQP2"]] < 0).all()
+    assert len(ranked(kidney, "bam")) > len(ranked(kidney))
 
 
 def test_a_new_method_joins_a_benchmark_in_ten_lines():

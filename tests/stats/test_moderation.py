@@ -22,7 +22,7 @@ def draw(genes, seed=0, prior_df=6):
 
 @pytest.mark.parametrize(
     ("column", "options"),
-    [("t", {}), ("t_trend", {"trend": True}), ("t_robust", {"robust": True})],
+    [("t", {}), ("t_trend", {"trend": True}), ("t_robust", {"robust": True}), ("t_legacy", {"legacy": True})],
 )
 def test_proteins_with_missing_values_get_current_limmas_t(shared, column, options):
     expected = pd.read_csv(shared / "reference/ups1_moderated_t.csv", index_col="protein")[column]

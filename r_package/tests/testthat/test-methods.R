@@ -72,3 +72,28 @@ test_that("the random seed is untouched", {
   de_compare(eset, "tissue", c("ebs", "sam"))
   expect_identical(.Random.seed, before)
 })
+
+test_that("weights and blocks take vectors and matrices", {
+  design <- model.matrix(~tissue, samples)
+  limma_t <- function(...) unname(limma::eBayes(limma::lmFit(x, design, ...))$t[, 2])
+  set.seed(4)
+  precision <- matrix(runif(length(x), 0.2, 5), nrow(x), dimnames = dimnames(x))
+  expect_equal(de_moderated_t(x, samples$tissue, weights = precision)$t, limma_t(weights = precision))
+  expect_equal(de_moderated_t(eset, "tissue", weights = precision[1, ])$t, limma_t(weights = precision[1, ]))
+  expect_equal(de_moderated_t(eset, "tissue", weights = FALSE, legacy = TRUE)$t, limma_t())
+  expect_error(de_bam(eset, "tissue", weights = t(precision)), "300 genes by 12 samples, not 12 by 300")
+  expect_error(de_bam(eset, "tissue", weights = precision[300:1, ]), "named by gene, but in another order")
+
+  donor <- rep(1:6, each = 2)
+  x <- x + matrix(rnorm(300 * 6, sd = 0.5), 300)[, donor]
+  correlation <- limma::duplicateCorrelation(x, design, block = donor)$consensus.correlation
+  blocked <- limma_t(block = donor, correlation = correlation)
+  expect_equal(de_moderated_t(x, samples$tissue, block = donor)$t, blocked, tolerance = 0.01)
+  weighted <- limma_t(weights = limma::arrayWeights(x, design))
+  expect_equal(de_moderated_t(x, samples$tissue, sample_weights = TRUE)$t, weighted, tolerance = 0.01)
+})
+
+test_that("min_effect is limma's treat", {
+  expected <- limma::treat(limma::lmFit(x, model.matrix(~tissue, samples)), lfc = 1)$p.value[, 2]
+  expect_equal(de_moderated_t(eset, "tissue", min_effect = 1)$pvalue, unname(expected))
+})

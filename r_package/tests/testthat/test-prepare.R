@@ -23,6 +23,16 @@ test_that("counts become edgeR's log counts per million, in every kind of input"
   }
 })
 
+test_that("a shallow library leads to voom", {
+  counts[, 1] <- rbinom(600, counts[, 1], 0.1)
+  expect_message(prepared <- de_prepare(counts, samples$tissue), "voom.*weights = FALSE")
+  reference <- edgeR::calcNormFactors(edgeR::DGEList(counts[rownames(prepared), ]))
+  fit <- edgeR::voomLmFit(reference, model.matrix(~tissue, samples))
+  is_old <- !"legacy" %in% names(formals(limma::eBayes))
+  expected <- unname(limma::eBayes(fit)$t[, 2])
+  expect_equal(de_moderated_t(prepared, samples$tissue, legacy = is_old)$t, expected, tolerance = 1e-6)
+})
+
 test_that("what Python cannot hold stays in the object", {
   ranges <- GenomicRanges::GRanges("chr1", IRanges::IRanges(1:600, width = 10))
   experiment <- SummarizedExperiment::SummarizedExperiment(
@@ -38,7 +48,7 @@ test_that("what Python cannot hold stays in the object", {
 })
 
 test_that("messages are in R's words", {
-  eset <- Biobase::ExpressionSet(counts, Biobase::AnnotatedDataFrame(samples))
+  eset <- Biobase::ExpressionSet(counts[rowSums(counts) > 9, ], Biobase::AnnotatedDataFrame(samples))
   expect_warning(de_moderated_t(eset, "tissue"), " de_prepare\\(x\\)")
   expect_error(de_moderated_t(eset, "obs"), "'obs' is not in pData")
   expect_error(de_moderated_t(example_experiment(), "True"), "'True' is not in colData")
