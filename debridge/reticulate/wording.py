@@ -20,7 +20,7 @@ _PHRASES = (
     (rf"(?:debridge\.)?\btl\.({_FUNCTIONS})\b", r"de_\1"),
     (r"(?:debridge\.)?\bpp\.(?:prepare|log_cpm|log2|filter_genes|normalize)\b", "de_prepare"),
     (r"(?:debridge\.)?\bbm\.compare\b", "de_compare"),
-    (r"(?<!debridge\.)\bget\.design\b", "the model matrix"),
+    (r"`?(?<!debridge\.)\bget\.design\b`?", "the model matrix"),
     (r"(?:debridge\.)?\b((?:tl|pp|pl|bm|get)\.\w+)", r"Python's debridge.\1"),
     (r" `*\.raw`* is never used\.", ""),
     (r"\badata\.layers\b", "the assays"),

@@ -18,8 +18,8 @@
     \item{\code{at}}{With a formula: values at which to compare in place of the average, such as list("sex" =
       "Female").}
     \item{\code{contrast}}{With a formula, in place of \code{groupby}: a term such as "sex:time", a coefficient of
-      \code{the model matrix}, a named list of coefficients to weights, or a list of these. A term of several
-      columns gives an F test.}
+      the model matrix, a named list of coefficients to weights, or a list of these. A term of several columns
+      gives an F test.}
     \item{\code{hidden_factors}}{How many unrecorded sources of variation to estimate and adjust for, or "auto".}
     \item{\code{block}}{A \code{colData} column of subjects that were measured more than once, as a random effect.}
     \item{\code{weights}}{"voom", after \code{de_prepare}; an assay, or a \code{colData} column, of precision
