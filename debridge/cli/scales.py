@@ -8,7 +8,8 @@ from anndata import AnnData
 
 from debridge.cli.console import Screen, in_flags
 from debridge.cli.job import Job
-from debridge.errors import InputError
+from debridge.errors import InputError, quoted
+from debridge.fit.weights.source import read_source
 from debridge.matrix.access import Matrix
 from debridge.matrix.marks import PREPARE_KEY
 from debridge.matrix.scale.look import Look
@@ -24,14 +25,25 @@ def transform(adata: AnnData, job: Job, screen: Screen) -> None:
     question, scale = job.question, _SCALE_OF_STEP.get(job.transform, job.transform)
     if job.transform == "none" and job.normalize in (None, "none"):
         job.refuse("min_count", because="with --transform none")
-        screen.note("The values are used as they are.")
+        weights = read_source(adata, question).name if question.weights is None else None
+        earlier = (
+            ""
+            if weights is None
+            else f", with the weights {quoted(weights)} that were chosen for them before"
+        )
+        screen.note(f"The values are used as they are{earlier}.")
         return
     if job.transform == "log2" and Look.at(Matrix.of(adata, question.layer)).reaches_zero:
         scale = "tpm"
     # Normalising would erase a shift of log ratios.
     normalization = job.normalize or ("none" if question.one_sample else None)
     request = Request(
-        group_columns(adata.obs, question), question.within, question.layer, job.min_count, normalization
+        group_columns(adata.obs, question),
+        question.within,
+        question.layer,
+        job.min_count,
+        normalization,
+        question.weights is None,
     )
     planned = plan(adata, request, scale)
     if planned is not None:

@@ -36,6 +36,7 @@ class Request:
     """0 for no filter."""
     normalization: str | None = None
     """For all but counts and cells. None leaves the choice to the recipe."""
+    choose_weights: bool = True
 
 
 Record = dict[str, Any]
@@ -66,7 +67,7 @@ def _counts(adata: AnnData, request: Request, verdict: Verdict) -> Record:
         )
         steps.append(f"Took log2 counts per million, with {how}.")
     record = {"steps": steps, "layer": adata.uns[LOG_CPM_KEY]["layer"]}
-    if (ratio := _library_ratio(adata, request)) > _UNEQUAL_LIBRARIES:
+    if request.choose_weights and (ratio := _library_ratio(adata, request)) > _UNEQUAL_LIBRARIES:
         steps.append(
             f"The largest library is {ratio:,.1f} times the smallest{' of its stratum' if apart else ''}, so the "
             "methods will use voom's precision weights, unless given weights=False."
@@ -175,7 +176,7 @@ def _logs(adata: AnnData, request: Request, verdict: Verdict) -> Record:
                 steps.append(f"Took the values as logs, {_normalize(draft, request.normalization)}.")
     steps = steps or ["They are used as they are."]
     record: Record = {"steps": steps} if request.layer is None else {"steps": steps, "layer": request.layer}
-    if stated.get("weights") in layer_names(adata):
+    if request.choose_weights and stated.get("weights") in layer_names(adata):
         steps.append(
             f"The methods will use the {stated['format']}'s own weights, unless given weights=False."
         )

@@ -50,7 +50,10 @@ def weights(bench: Bench) -> Iterator[Row]:
                 donor=adata.obs["donor"].cat.codes.to_numpy(float),
             )
             yield Row(f"{name}, {genes:,} genes", ours, "`voomLmFit`", theirs, speedup=speedup)
-    both, sizes = partial(_fit, {"sample_weights": True, "block": "donor"}), [_counts(10 * small), _counts(small)]
+    both, sizes = (
+        partial(_fit, {"sample_weights": True, "block": "donor"}),
+        [_counts(10 * small), _counts(small)],
+    )
     times = [bench.seconds(both, adata.copy, 1) for adata in sizes]
     memory = [allocated(partial(both, adata.copy())) for adata in sizes]
     yield Row("all three, 10 x the genes", times[0], f"{small:,} genes", times[1], at_most=12)
@@ -64,10 +67,14 @@ def _fit(options: dict[str, Any], adata: AnnData) -> None:
 def _counts(genes: int) -> AnnData:
     """22 samples of 8 donors at three times, normalised. A few genes are zero in one sex."""
     rng, sample = np.random.default_rng(0), np.delete(np.arange(24), [4, 17])
-    obs = pd.DataFrame({"donor": sample // 3, "sex": sample // 12, "time": sample % 3}, index=sample.astype(str))
+    obs = pd.DataFrame(
+        {"donor": sample // 3, "sex": sample // 12, "time": sample % 3}, index=sample.astype(str)
+    )
     mean = np.outer(rng.uniform(0.5, 2, 22), rng.lognormal(5.5, 1.5, genes))
     mean *= rng.lognormal(0, 0.15, (8, genes))[obs["donor"]]
     mean[obs["sex"] == 0, :5] = 0
-    adata = AnnData(rng.poisson(mean * rng.gamma(30, 1 / 30, mean.shape)).astype(float), obs=obs.astype("category"))
+    adata = AnnData(
+        rng.poisson(mean * rng.gamma(30, 1 / 30, mean.shape)).astype(float), obs=obs.astype("category")
+    )
     db.pp.log_cpm(adata)
     return adata

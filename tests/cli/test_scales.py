@@ -8,6 +8,7 @@ from debridge import DebridgeWarning
 from debridge.cli.console import Screen
 from debridge.cli.job import Job
 from debridge.cli.scales import transform
+from debridge.design.question import Question
 
 RNG = np.random.default_rng(0)
 LOGS = RNG.normal(5, 3, 500) + RNG.normal(0, 0.3, (6, 500))
@@ -67,3 +68,22 @@ def test_doubtful_logs_are_pointed_out():
     values[0, 0] = -999
     with pytest.warns(DebridgeWarning, match="with missing="):
         assert "look like logs" in transformed(values)[1]
+
+
+def test_voom_is_announced_unless_the_weights_were_given():
+    uneven = COUNTS * np.array([1, 1, 1, 1, 1, 5])[:, None]
+    adata, note = transformed(uneven)
+    assert "voom" in note and "voom" not in transformed(uneven, question=Question(weights=False))[1]
+    screen = Screen()
+    transform(adata, Job(None, transform="none"), screen)
+    assert "'voom'" in screen.notes[0]
+
+
+def test_a_contrast_keeps_a_gene_of_one_cell():
+    adata = AnnData(np.vstack([COUNTS, COUNTS[:2]]))
+    adata.obs["sex"], adata.obs["day"], adata.obs["pair"] = list("ffffmmmm"), list("xy") * 4, list("ppqqrrss")
+    adata.X[:, 0] = [0, 0, 0, 0, 0, 500, 0, 500]
+    transform(
+        adata, Job(None, question=Question(design="~ pair + sex * day", contrast=("sex:day",))), Screen()
+    )
+    assert "0" in adata.var_names

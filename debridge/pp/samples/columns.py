@@ -58,7 +58,8 @@ def warn_of_ignored_columns(
         if confounded:
             warn(
                 f"{facts} {'They are' if several else 'It is'} confounded with the groups, so no adjustment can tell "
-                f"the two apart. Subjects that were measured more than once belong in block={quoted(next(iter(names)))}."
+                "the two apart. Subjects that were measured more than once belong in "
+                f"block={quoted(next(iter(names)))}."
             )
         else:
             how = (
