@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
 
-from debridge import store
+from debridge import get, store
 from debridge.design.groups import Comparison
 from debridge.errors import InputError, as_tuple, counted
 from debridge.stats.arrays import BoolArray, IntArray
@@ -158,6 +159,12 @@ def read(adata: AnnData, keys: Sequence[str] | None = None) -> list[Answer]:
         for part in result.parts:
             lists.setdefault(part.comparison, []).append(Listed(key, result, part))
     return [Answer(comparison, found) for comparison, found in lists.items()]
+
+
+def pick(adata: AnnData, key: str | None, **labels: Any) -> Listed:
+    """The one comparison that `labels` pick, by default of the result that leads."""
+    key = lead_key(adata) if key is None else key
+    return Listed(key, store.read(adata, key), get.choose_one(adata, key, **labels))
 
 
 def lead_key(adata: AnnData) -> str:

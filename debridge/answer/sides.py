@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge import store
+from debridge.answer.lists import Listed
+from debridge.design.groups import Comparison
 from debridge.design.lookup import column, factorize, find_level
 from debridge.errors import InputError, as_tuple, quoted
 from debridge.matrix.access import Matrix
 from debridge.matrix.group_moments import summarise_groups
 from debridge.stats.arrays import BoolArray, FloatArray, IntArray
+from debridge.tl.support.origin import design_of
 
 TWO_SIDED = ("levels", "rest")
 _LEAST_AT_NUMBER = 4
@@ -49,7 +51,7 @@ class Sides:
         """The samples of each subject that has several."""
         if self.subjects is None:
             return []
-        rows = self.rows if self.along is None else _in_order(self.rows, self.along)
+        rows = _in_order(self.rows, self.along)
         codes = factorize(self.subjects)[0][rows]
         return [rows[codes == code] for code in np.flatnonzero(np.bincount(codes[codes >= 0]) > 1)]
 
@@ -77,53 +79,42 @@ def group_means(matrix: Matrix, groups: Sequence[IntArray]) -> FloatArray:
         return holds @ (moments.n * moments.mean) / (holds @ moments.n)
 
 
-def design_of(adata: AnnData, key: str) -> Mapping[str, Any]:
-    """The arguments that named the groups, also where `key` screened another result's p-values."""
-    params = store.read(adata, key).params
-    if params.get("pvalues") in store.stored_keys(adata) and params["pvalues"] != key:
-        return store.read(adata, params["pvalues"]).params
-    return params
-
-
-def sides_of(adata: AnnData, key: str, part: store.Part) -> Sides:
-    obs, params, comparison = adata.obs, design_of(adata, key), part.comparison
-    if comparison.kind in ("contrast", "term"):
+def sides_of(adata: AnnData, listed: Listed) -> Sides:
+    obs, params, part = adata.obs, design_of(adata, listed.result), listed.part
+    if part.comparison.kind in ("contrast", "term"):
         names = [str(name) for name in part.fitted.get("columns", ())]
     elif params.get("groupby") is not None or params.get("one_sample"):
         names = list(as_tuple(params.get("groupby")))
     else:
-        raise InputError(f"The result {quoted(key)} was not computed from groups of samples.")
+        raise InputError(f"The result {quoted(listed.key)} was not computed from groups of samples.")
     numbers = [name for name in names if is_number(column(obs, name)) and name != params.get("groupby")]
-    inside = _inside(obs, params, comparison.within)
-    along = obs[numbers[0]] if numbers else None
-    if along is not None:
-        inside &= along.notna().to_numpy()
-    masks = _crossed(obs, [name for name in names if name not in numbers], inside)
-    if comparison.kind in TWO_SIDED:
-        group, reference = str(comparison.group), str(comparison.reference)
-        others = [
-            mask
-            for label, mask in masks.items()
-            if label != group and (comparison.kind == "rest" or label == reference)
-        ]
-        masks = {reference: np.any(others, axis=0), group: masks[group]} if others and group in masks else {}
+    inside = _inside(obs, params, part.comparison.within) & obs[numbers[:1]].notna().all(axis=1).to_numpy()
+    masks = _compared(_crossed(obs, [name for name in names if name not in numbers], inside), part.comparison)
     if not masks:
-        raise InputError(f"obs has no samples on each side of {comparison}.")
-    members = {label: np.flatnonzero(mask) for label, mask in masks.items()}
-    if along is not None:
-        members = {label: _in_order(rows, along) for label, rows in members.items()}
+        raise InputError(f"obs has no samples on each side of {part.comparison}.")
+    along = obs[numbers[0]] if numbers else None
+    members = {label: _in_order(np.flatnonzero(mask), along) for label, mask in masks.items()}
     sides = Sides(members, params.get("layer"), along)
-    others = [
-        name
-        for name in (*as_tuple(params.get("covariates")), *part.fitted.get("formula_columns", ()))
-        if name not in names
-    ]
+    modelled = (*as_tuple(params.get("covariates")), *part.fitted.get("formula_columns", ()))
+    stated = [params.get("block"), params.get("individual")]
     return replace(
-        sides, subjects=_subjects(obs, sides, [params.get("block"), params.get("individual")], others)
+        sides, subjects=_subjects(obs, sides, stated, [name for name in modelled if name not in names])
     )
 
 
-def _in_order(rows: IntArray, along: pd.Series) -> IntArray:
+def _compared(masks: dict[str, BoolArray], comparison: Comparison) -> dict[str, BoolArray]:
+    if comparison.kind not in TWO_SIDED:
+        return masks
+    group, reference = str(comparison.group), str(comparison.reference)
+    others = masks.keys() - {group} if comparison.kind == "rest" else masks.keys() & {reference}
+    if group not in masks or not others:
+        return {}
+    return {reference: np.any([masks[label] for label in others], axis=0), group: masks[group]}
+
+
+def _in_order(rows: IntArray, along: pd.Series | None) -> IntArray:
+    if along is None:
+        return rows
     return rows[np.argsort(along.to_numpy(float, na_value=np.nan)[rows], kind="stable")]
 
 
@@ -131,7 +122,7 @@ def _inside(obs: pd.DataFrame, params: Mapping[str, Any], stratum: Any) -> BoolA
     """The samples of the stratum that have the values of `at`."""
     inside = np.ones(len(obs), bool)
     if stratum is not None:
-        inside &= (column(obs, params["within"]).astype(str) == str(stratum)).to_numpy()
+        inside = _crossed(obs, [params["within"]], inside).get(str(stratum), ~inside)
     for text in map(str, as_tuple(params.get("at"))):
         name = max((name for name in obs.columns if text.startswith(f"{name}=")), key=len, default=None)
         if name is not None:

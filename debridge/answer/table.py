@@ -10,13 +10,14 @@ import pandas as pd
 from anndata import AnnData
 from scipy import special
 
-from debridge.answer.lists import Answer
+from debridge.answer.lists import Answer, Listed
 from debridge.answer.names import symbols
-from debridge.answer.sides import TWO_SIDED, Sides, design_of, group_means, sides_of
+from debridge.answer.sides import TWO_SIDED, Sides, group_means, sides_of
 from debridge.errors import InputError, quoted, warn
 from debridge.matrix.access import Matrix
 from debridge.matrix.scale import to_log2
 from debridge.stats.arrays import FloatArray
+from debridge.tl.support.origin import design_of
 
 COLUMNS = (
     "gene", "symbol", "comparison", "log2FC", "log2FC_lower", "log2FC_upper", "effect", "shrunken_log2FC",
@@ -50,8 +51,8 @@ def gene_table(adata: AnnData, answers: list[Answer]) -> pd.DataFrame:
 
 def numbers(adata: AnnData, answers: list[Answer]) -> Iterator[dict[str, np.ndarray]]:
     """The columns that each comparison has, in the order of ``var``."""
-    keys = dict.fromkeys(answer.lead.key for answer in answers if answer.lead.has("effect"))
-    factors = {key: log2_factor(adata, key) for key in keys}
+    leads = {answer.lead.key: answer.lead for answer in answers if answer.lead.has("effect")}
+    factors = {key: _log2_factor(adata, lead) for key, lead in leads.items()}
     means = _means(adata, answers)
     for number, answer in enumerate(answers):
         lead, factor = answer.lead, factors.get(answer.lead.key, np.nan)
@@ -68,15 +69,17 @@ def numbers(adata: AnnData, answers: list[Answer]) -> Iterator[dict[str, np.ndar
         yield columns
 
 
-def log2_factor(adata: AnnData, key: str) -> float:
-    """What turns the effects of `key` into log2 fold changes. NaN if they are differences on another scale."""
-    params = design_of(adata, key)
+def _log2_factor(adata: AnnData, lead: Listed) -> float:
+    """What turns the effects into log2 fold changes. NaN if they are differences on another scale."""
+    params = design_of(adata, lead.result)
     if params.get("voom") or params.get("weights") == "voom":
         return 1.0
     try:
         unit = to_log2(adata, params.get("layer"))
     except InputError:
-        warn(f"The values of {quoted(key)} are gone, so its effects are not known to be log2 fold changes.")
+        warn(
+            f"The values of {quoted(lead.key)} are gone, so its effects are not known to be log2 fold changes."
+        )
         return np.nan
     if unit.doubt:
         warn(unit.doubt)
@@ -89,7 +92,7 @@ def _means(adata: AnnData, answers: list[Answer]) -> dict[int, FloatArray]:
     for number, answer in enumerate(answers):
         if answer.comparison.kind in TWO_SIDED:
             with suppress(InputError):
-                sides = sides_of(adata, answer.lead.key, answer.lead.part)
+                sides = sides_of(adata, answer.lead)
                 by_layer.setdefault(sides.layer, {})[number] = sides
     means: dict[int, FloatArray] = {}
     for layer, found in by_layer.items():

@@ -87,11 +87,8 @@ def mean_variance(
     With voom it shows the genes without weights, under the trend that gives the weights, and with them, where they
     should lie flat. `key` is by default the result that leads the report.
     """
-    key = lists.lead_key(adata) if key is None else key
-    return draw(
-        model.mean_variance(style.stored(adata, key, group=group, reference=reference, within=within), key),
-        ax,
-    )
+    listed = lists.pick(adata, key, group=group, reference=reference, within=within)
+    return draw(model.mean_variance(listed.part, listed.key), ax)
 
 
 def _with_effects(adata: AnnData, key: str, **labels: Any) -> store.Part:

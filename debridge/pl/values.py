@@ -16,7 +16,6 @@ from debridge.charts import marks, values
 from debridge.charts.marks import Axis, Chart, Dots, Mark
 from debridge.errors import as_tuple, check_count
 from debridge.matrix.access import Matrix
-from debridge.pl import style
 from debridge.pl.drawing import draw
 
 
@@ -34,11 +33,11 @@ def gene(
 
     `gene` is an id or a symbol, by default the best gene. `key` is by default the result that leads the report.
     """
-    key = lists.lead_key(adata) if key is None else key
-    part = style.stored(adata, key, group=group, reference=reference, within=within)
+    listed = lists.pick(adata, key, group=group, reference=reference, within=within)
+    part = listed.part
     position = lists.best_first(part)[0] if gene is None else names.find(adata, gene)
     title = f"{names.labels(adata, np.array([position]))[0]}: {part.comparison}"
-    return draw(values.gene(adata, sides_of(adata, key, part), position, title), ax)
+    return draw(values.gene(adata, sides_of(adata, listed), position, title), ax)
 
 
 def heatmap(
@@ -57,11 +56,11 @@ def heatmap(
     Genes that are highest in the same group lie together. Missing values are grey. Groups of more than 300
     samples are thinned. `key` is by default the result that leads the report.
     """
-    key = lists.lead_key(adata) if key is None else key
-    part = style.stored(adata, key, group=group, reference=reference, within=within)
+    listed = lists.pick(adata, key, group=group, reference=reference, within=within)
+    part = listed.part
     chosen = np.array([names.find(adata, name) for name in as_tuple(genes)], np.intp)
     chosen = chosen if chosen.size else lists.best_tested(part, check_count("n_genes", n_genes))
-    sides = sides_of(adata, key, part).thinned(values.MOST_DOTS)
+    sides = sides_of(adata, listed).thinned(values.MOST_DOTS)
     found = values.Heatmap.of(Matrix.of(adata, sides.layer).dense(sides.rows, chosen), sides)
     ends = np.cumsum(sides.sizes) - 0.5
     x = Axis(
@@ -92,8 +91,9 @@ def top_genes(
     ax: Axes | None = None,
 ) -> Axes:
     """The best genes' values in each sample, by group, with a bar at each group's mean. Covariates are not removed."""
-    part = style.stored(adata, key, group=group, reference=reference, within=within)
-    genes, sides = lists.best_tested(part, check_count("n_genes", n_genes)), sides_of(adata, key, part)
+    listed = lists.pick(adata, key, group=group, reference=reference, within=within)
+    part = listed.part
+    genes, sides = lists.best_tested(part, check_count("n_genes", n_genes)), sides_of(adata, listed)
     matrix, width, drawn = Matrix.of(adata, sides.layer), 0.8 / len(sides.members), list[Mark]()
     bars = []
     for number, (label, rows) in enumerate(sides.members.items()):

@@ -45,7 +45,7 @@ def write(
         data = genes.data(adata, answers)
     data["diagnostics"] = figures.diagnostics(answers)
     data["validation"] = None if validation is None else figures.validation(validation.summary)
-    data["samples"] = samples.data(adata, answers[0])
+    data["samples"] = samples.data(adata, answers[0].lead)
     loader = jinja2.PackageLoader(__name__, "assets")
     # The template is rendered once, so optimising it would cost more than it saves.
     environment = jinja2.Environment(

@@ -57,11 +57,11 @@ _VARIANCES = "How the genes' spread follows their mean. The line should run thro
 
 
 def diagnostics(answers: list[Answer]) -> list[list[dict[str, Any]]]:
-    """For each comparison, the plots that its results can give."""
+    """For each comparison its p-values, and for the first few all the plots that their results can give."""
     return [
         [
             figure(*pair)
-            for pair in (*_of_fit(answer), *(_of_methods(answer) if number < MOST_COMPARISONS else ()))
+            for pair in (*_pvalues(answer.lead), *(_of_methods(answer) if number < MOST_COMPARISONS else ()))
         ]
         for number, answer in enumerate(answers)
     ]
@@ -77,19 +77,19 @@ def figure(chart: Chart, caption: str) -> dict[str, Any]:
     return {"chart": packing.chart(chart), "caption": caption}
 
 
-def _of_fit(answer: Answer) -> Iterator[tuple[Chart, str]]:
-    if answer.lead.has("pvalue"):
+def _pvalues(lead: Listed) -> Iterator[tuple[Chart, str]]:
+    if lead.has("pvalue"):
         yield (
-            model.pvalue_histogram(answer.lead.part, f"P-values: {answer.lead.title}"),
-            _THRESHOLD if answer.lead.min_effect else _PVALUES,
+            model.pvalue_histogram(lead.part, f"P-values: {lead.title}"),
+            _THRESHOLD if lead.min_effect else _PVALUES,
         )
-    for one in answer.same_fit:
-        with suppress(InputError):
-            yield replace(model.mean_variance(one.part, one.key), title="Variance by mean"), _VARIANCES
-            return
 
 
 def _of_methods(answer: Answer) -> Iterator[tuple[Chart, str]]:
+    for one in answer.same_fit:
+        with suppress(InputError):
+            yield replace(model.mean_variance(one.part, one.key), title="Variance by mean"), _VARIANCES
+            break
     for one in answer.lists:
         if one.result.method in _OF_METHOD:
             needed, chart, caption = _OF_METHOD[one.result.method]

@@ -15,6 +15,7 @@ from debridge.answer.sides import spread
 from debridge.charts import marks, model
 from debridge.charts.values import HEATMAP_COLOURS, HEATMAP_GENES, HEATMAP_REACH
 from debridge.report import values
+from debridge.report.figures import MOST_COMPARISONS
 from debridge.report.packing import packed, visible
 from debridge.stats.arrays import IntArray
 
@@ -47,7 +48,10 @@ def data(adata: AnnData, answers: list[Answer]) -> dict[str, Any]:
     comparisons = []
     for answer, own, columns in zip(answers, wanted, table.numbers(adata, answers), strict=True):
         rows = answer.order[np.isin(answer.order, own)]
-        comparisons.append(_comparison(answer, columns, rows) | {"genes": packed(place[rows], "u4")})
+        comparisons.append(
+            _comparison(answer, columns, rows, len(comparisons) < MOST_COMPARISONS)
+            | {"genes": packed(place[rows], "u4")}
+        )
     return {
         "total": adata.n_vars,
         "texts": _texts(adata, genes),
@@ -93,11 +97,14 @@ def _tells_more(texts: pd.Series, known: Iterable[pd.Series]) -> bool:
     )
 
 
-def _comparison(answer: Answer, columns: dict[str, np.ndarray], rows: IntArray) -> dict[str, Any]:
+def _comparison(
+    answer: Answer, columns: dict[str, np.ndarray], rows: IntArray, outlined: bool
+) -> dict[str, Any]:
     lead, rate = answer.lead, _rate(answer.lead)
     if rate is not None:
         columns[rate["column"]] = lead.part.fields[rate["column"]]
     evidence, label = model.evidence(lead.part)
+    rest = {name: np.delete(own, rows) for name, own in (columns | {"evidence": evidence}).items()}
     return {
         "label": str(answer.comparison),
         "lead": lead.title,
@@ -118,7 +125,7 @@ def _comparison(answer: Answer, columns: dict[str, np.ndarray], rows: IntArray) 
         ],
         "leftOut": None
         if rows.size == evidence.size
-        else _left_out(columns | {"evidence": evidence}, rows, rate),
+        else _left_out(rest, rate) | (_outlines(rest) if outlined else {}),
     }
 
 
@@ -133,18 +140,18 @@ def _rate(lead: Listed) -> dict[str, Any] | None:
     return None
 
 
-def _left_out(columns: dict[str, np.ndarray], rows: IntArray, rate: dict[str, Any] | None) -> dict[str, Any]:
-    """The outline of the genes that the page has no room for, and whether a cut-off would reach them."""
-    rest = {name: np.delete(own, rows) for name, own in columns.items()}
-    effect = rest.get("log2FC", rest.get("effect"))
-    mean, evidence = rest.get("mean"), rest["evidence"]
-    clouds = {"volcano": (effect, evidence), "ma": (mean, evidence if effect is None else effect)}
-    return {
-        "selected": bool(rest["selected"].any()),
-        "leastRate": None if rate is None else float(np.fmin.reduce(rest[rate["column"]], initial=2)),
-        **{
-            name: [packed(z[kept]) for kept in [visible(x, y)] for z in (x, y)]
-            for name, (x, y) in clouds.items()
-            if x is not None and y is not None
-        },
-    }
+def _left_out(rest: dict[str, np.ndarray], rate: dict[str, Any] | None) -> dict[str, Any]:
+    """What tells whether a cut-off reaches genes that the page has no room for."""
+    least = None if rate is None else float(np.fmin.reduce(rest[rate["column"]], initial=2))
+    return {"selected": bool(rest["selected"].any()), "leastRate": least}
+
+
+def _outlines(rest: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Enough of those genes' dots to show where they lie."""
+    effect, evidence, outlines = rest.get("log2FC", rest.get("effect")), rest["evidence"], {}
+    clouds = {"volcano": (effect, evidence), "ma": (rest.get("mean"), evidence if effect is None else effect)}
+    for name, (x, y) in clouds.items():
+        if x is not None and y is not None:
+            kept = visible(x, y)
+            outlines[name] = [packed(x[kept]), packed(y[kept])]
+    return outlines

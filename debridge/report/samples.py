@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge.answer import Answer
+from debridge.answer import Listed
 from debridge.answer.names import as_text
-from debridge.answer.sides import design_of, spread
+from debridge.answer.sides import spread
 from debridge.charts import samples
 from debridge.design.lookup import factorize
 from debridge.errors import InputError, as_tuple
 from debridge.report.figures import figure
 from debridge.report.packing import packed
+from debridge.tl.support.origin import design_of
 
 _MOST_SAMPLES = 3000
 _MOST_COMPONENTS = 6
@@ -37,9 +38,9 @@ def flagged(adata: AnnData) -> list[tuple[str, str, str]] | None:
     return [(adata.obs_names[row], flags[row], reasons[row]) for row in np.flatnonzero(flags != "")]
 
 
-def data(adata: AnnData, lead: Answer) -> dict[str, Any] | None:
+def data(adata: AnnData, lead: Listed) -> dict[str, Any] | None:
     """What samples.js draws. None if there is no matrix."""
-    params = design_of(adata, lead.lead.key)
+    params = design_of(adata, lead.result)
     try:
         components = samples.Components.of(adata, None if params.get("voom") else params.get("layer"))
     except InputError:
@@ -49,7 +50,7 @@ def data(adata: AnnData, lead: Answer) -> dict[str, Any] | None:
     flags = samples.flags(adata)
     rows = np.union1d(spread(adata.n_obs, _MOST_SAMPLES), np.flatnonzero(flags != "")[:_MOST_SAMPLES])
     obs = adata.obs.iloc[rows].drop(columns=["qc_reason", "qc_nearest"], errors="ignore")
-    first = next(iter((*as_tuple(params.get("groupby")), *lead.lead.part.fitted.get("columns", ()))), None)
+    first = next(iter((*as_tuple(params.get("groupby")), *lead.part.fitted.get("columns", ()))), None)
     return {
         "total": adata.n_obs,
         "names": list(map(str, obs.index)),

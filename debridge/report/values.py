@@ -49,7 +49,7 @@ def data(adata: AnnData, answers: list[Answer], genes: IntArray) -> dict[str, An
 
 def _sides(adata: AnnData, answer: Answer) -> Sides | None:
     try:
-        sides = sides_of(adata, answer.lead.key, answer.lead.part)
+        sides = sides_of(adata, answer.lead)
         Matrix.of(adata, sides.layer)
     except InputError:
         return None  # Bare p-values have no samples, and the matrix may have been dropped.

@@ -45,7 +45,7 @@ class Plots {
       color,
       size,
     });
-    const marks = leftOut
+    const marks = leftOut?.[name]
       ? [{ kind: "Dots", x: leftOut[name][0], y: leftOut[name][1], color: "#dcdcdc", label: "not in this page" }]
       : [];
     marks.push(
