@@ -64,10 +64,12 @@ def judge(adata: AnnData, layer: str | None) -> Verdict:
     if logged is not None:
         amounts = _of_amounts(Look(logged.undo(look.rows), look.n_obs), {}, summed)
         if amounts.scale in ("counts", "cells"):
-            reason = f"the smallest are spaced as {logged} is"
-            return Verdict(
-                amounts.scale, f"logs of {amounts.name}", (reason,), logged=logged, base=logged.base
+            reasons = (f"the smallest are spaced as {logged} is",)
+            doubt = amounts.doubt and (
+                "The values are logs of whole numbers, which were taken for counts but may be intensities. Settle it "
+                "with scale='counts' or scale='logs'."
             )
+            return Verdict(amounts.scale, f"logs of {amounts.name}", reasons, doubt, logged, base=logged.base)
     verdict = _of_logs(look)
     return verdict if logged is None else replace(verdict, base=logged.base)
 
@@ -142,13 +144,9 @@ def _of_logs(look: Look) -> Verdict:
             "normalise."
         )
     step = step_of_samples(look, look.rounding)
-    base = (
-        step
-        if step is not None and step > 0
-        else base_of_totals(look)
-        if look.zeros and not large.size
-        else None
-    )
+    base = step if step is not None and step > 0 else None
+    if base is None and look.zeros and not large.size:
+        base = base_of_totals(look)
     if step is None and base is None and _zero_is_missing(look):
         reason = f"the zeros lie far from the other values, which start at about {look.quantile(0.01):.3g}"
         return Verdict("logs", "logs in which 0 stands for missing", (reason,), doubt, zero_is_missing=True)
