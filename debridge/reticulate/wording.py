@@ -28,6 +28,7 @@ _PHRASES = (
         r"\b(?:adata(?:\.X)?|(?<=in )X|(?<=of )X(?=\.)|X(?= (?:is|already|would|goes|holds|has|looks)\b))\b",
         "x",
     ),
+    (r"\bsamples x genes\b", "genes x samples"),
     (r"\bLayer\b", "Assay"),
     (r"\b(?:(?<=[Tt]he )|(?<=in )|(?<=No )|(?<=this ))layer\b", "assay"),
     (r"\b([Aa]) layer\b", r"\1n assay"),

@@ -19,11 +19,13 @@ python_keywords <- c(
 # Returns the arguments with `design` as text, and the `variables` in it that are not among the `samples`' columns.
 with_formula <- function(arguments, samples, size) {
   design <- arguments[["design"]]
+  if (inherits(arguments[["groupby"]], "formula")) fail("Give a formula by name, as in design = ~ sex * time.")
   if (is.matrix(design)) fail("design takes the formula itself, as in design = ~ sex * time, not its model matrix.")
   if (!inherits(design, "formula")) {
     return(list(arguments = arguments))
   }
   if (length(design) != 2) fail("design takes nothing before its ~, as in design = ~ sex * time.")
+  if ("." %in% all.vars(design)) fail("design cannot hold a dot. Name each column.")
   scope <- list2env(list(samples = samples, size = size, env = environment(design), variables = list(), code = list()))
   arguments$design <- paste("~", terms_text(design[[2]], function(leaf) variable_text(leaf, scope)))
 

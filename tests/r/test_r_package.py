@@ -1,6 +1,7 @@
 """From Rscript, through reticulate, each function gives Python's numbers. r_package/check.sh tests the rest."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -21,6 +22,7 @@ CALLS = {
     "stat_mixture": ("null_prior = c(100, 0.01)", {"null_prior": (100, 0.01)}),
     "anova": ("individual = 'patient'", {"individual": "patient"}),
     "ebs": ("n_resamples = 100, rng = 1", {"n_resamples": 100, "rng": 1}),
+    "shrink": ("design = ~ tissue + patient, rng = 2", {"design": "~ tissue + patient", "rng": 2}),
     "moderated_t": ("hidden_factors = 2", {"hidden_factors": 2}),
 }
 
@@ -93,3 +95,19 @@ def test_without_a_setting_it_says_what_to_do_and_then_finds_a_python_on_the_pat
     ).splitlines()
     assert "no Python" in reason and "de_setup(" in remedy and "RETICULATE_PYTHON" in remedy
     assert outcome == "FALSE 50"
+
+
+@pytest.mark.long
+def test_the_manuals_example_finds_xist(folder, shared):
+    db.r.write_rds(
+        db.io.read(shared / "data/influenza_gse96870.h5ad"), folder / "se.rds", kind="SummarizedExperiment"
+    )
+    manual = (Path(__file__).parents[2] / "docs/r.md").read_text("utf-8")
+    example = re.search(r"^se <- de_prepare.*?(?=^```)", manual, re.DOTALL | re.MULTILINE)[0]
+    run_r(
+        folder,
+        ["se <- readRDS('se.rds')", example, "saveRDS(se, 'se.rds')"],
+        RETICULATE_PYTHON=sys.executable,
+    )
+    genes = db.r.read_rds(folder / "se.rds").var.set_index("symbol")
+    assert genes["moderated_t_selected"]["Xist"] and genes["moderated_t_effect"]["Xist"] < -5

@@ -60,6 +60,7 @@ test_that("names and labels are never code", {
 test_that("what a formula cannot say is refused", {
   refuses <- function(design, text) expect_error(de_bam(eset, "tissue", design = design), text)
   refuses(model.matrix(~tissue, table), "not its model matrix")
+  refuses(~., "a dot")
   refuses(age ~ tissue, "nothing before its ~")
   refuses(~ tissue + offset(age), "offset")
   refuses(~ tissue + (1 | patient), "block")

@@ -63,7 +63,8 @@ test_that("mistakes are refused by name", {
   expect_error(de_bam(t(x), samples$tissue), "each of the 300 samples, but it is 12 values")
   expect_error(de_bam(x, stats::setNames(samples$tissue, rev(colnames(x)))), "in another order")
   expect_error(de_bam(letters, "tissue"), "x must be an ExpressionSet")
-  expect_error(de_bam(eset, ~tissue), "cannot take groupby")
+  expect_error(de_bam(eset, ~tissue), "Give a formula by name")
+  expect_error(de_bam(eset, sum), "cannot take groupby")
 })
 
 test_that("the random seed is untouched", {
