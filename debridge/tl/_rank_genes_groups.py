@@ -13,6 +13,7 @@ from debridge import get, store
 from debridge.errors import InputError, check_number, listing, quoted, warn
 from debridge.matrix import scale
 from debridge.stats.arrays import FloatArray
+from debridge.tl.support.origin import design_of
 
 
 def as_rank_genes_groups(
@@ -46,7 +47,7 @@ def as_rank_genes_groups(
     result = store.read(adata, key)
     _check_key(adata, key_added)
     parts = _one_per_group(result, key, reference, within)
-    params = _design_params(adata, result)
+    params = design_of(adata, result)
     if log_base is None:
         to_log2, doubt = scale.to_log2(adata, params.get("layer"))
         if doubt:
@@ -103,15 +104,6 @@ def _one_per_group(result: store.Result, key: str, reference: Any, within: Any) 
                 f"Give {name}: {listing(labels, 30, 'or')}."
             )
     return parts
-
-
-def _design_params(adata: AnnData, result: store.Result) -> Mapping[str, Any]:
-    """The arguments of the call that read the matrix: a screen of stored p-values did not."""
-    seen: set[str] = set()
-    while isinstance(source := result.params.get("pvalues"), str) and source in set(get.keys(adata)) - seen:
-        seen.add(source)
-        result = store.read(adata, source)
-    return result.params
 
 
 def _ranked(adata: AnnData, fields: Mapping[str, FloatArray], to_log2: float) -> dict[str, np.ndarray]:
