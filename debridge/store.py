@@ -146,6 +146,9 @@ def _record(adata: AnnData, key: str) -> Mapping[str, Any]:
         has = f"The stored results are {listing(keys, 30)}." if keys else "No method has been run on it yet."
         raise InputError(f"The AnnData has no result called {quoted(key)}. {has}")
     record = adata.uns[key]
+    if hasattr(record["warnings"], "compute"):
+        # anndata's read_lazy leaves even the arrays of uns on disk.
+        record = _plain(record)
     if record[_MARK] > FORMAT_VERSION:
         raise InputError(
             f"The result {quoted(key)} was written by debridge {record['debridge_version']}, in a format newer "
@@ -207,4 +210,5 @@ def _plain(value: Any) -> Any:
     """Undo what a trip through a file does to scalars."""
     if isinstance(value, Mapping):
         return {name: _plain(entry) for name, entry in value.items()}
+    value = value.compute() if hasattr(value, "compute") else value
     return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value

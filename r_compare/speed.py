@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import debridge as db
 from debridge.files import atomic_path
 from r_compare.common import DOCS, markdown_table
-from r_compare.timing import bulk, cells, reading
+from r_compare.timing import bulk, cells, models, reading
 from r_compare.timing.measure import HEADER, Bench
 
 SECTIONS = {
@@ -24,6 +24,13 @@ SECTIONS = {
         "20,000 genes x 100 samples in two groups. Each call starts from the matrix and stores its result; nothing is "
         "kept from an earlier one. limma is `lmFit`, `eBayes` and `topTable`, and samr has 100 permutations. `ebs` "
         "draws 500 resamples.",
+    ),
+    "formula": (models.formula, "A formula", "The same data, with two groups crossed with five times."),
+    "weights": (
+        models.weights,
+        "Weights and blocks",
+        "`moderated_t` on normalised counts of 22 samples from 8 donors, with six coefficients. edgeR's time includes "
+        "`eBayes`.",
     ),
     "slow": (
         bulk.slow_methods,
@@ -57,6 +64,11 @@ SECTIONS = {
         reading.csv_files,
         "Reading a CSV file",
         "20,000 genes x 1,000 samples with four decimals, 136 MB.",
+    ),
+    "salmon": (
+        reading.salmon_folder,
+        "Reading salmon's output",
+        "100 samples x 200,000 transcripts, summed to genes as `lengthScaledTPM`.",
     ),
     "start": (bulk.start_up, "Starting up", "Each in a new Python process, after one earlier run."),
 }

@@ -13,11 +13,12 @@ from anndata import AnnData
 from debridge import store
 from debridge.bm import scoring
 from debridge.bm.methods import Methods, Run, entries, run_method
+from debridge.design.building import build_design, columns_used
 from debridge.design.groups import read_grouping
 from debridge.design.lookup import column
 from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import InputError, check_count, check_number, listing, silenced
-from debridge.matrix.access import Matrix
+from debridge.fit.weights.source import read_source
 from debridge.progress import progress_bar
 from debridge.stats.arrays import BoolArray, Seed
 
@@ -126,10 +127,12 @@ def check_design(adata: AnnData, arguments: dict[str, Any]) -> None:
     if not question.compares and adata.uns.get("simulation", {}).get("design") == {}:
         return
     with silenced():
-        read_grouping(adata.obs, question)
-    Matrix.of(adata, question.layer)
-    for name in question.columns():
-        column(adata.obs, name)
+        grouping = read_grouping(adata.obs, question)
+        read_source(adata, question)
+        for name in columns_used(adata.obs, question):
+            column(adata.obs, name)
+        if question.design is not None and question.within is None:
+            build_design(adata.obs, question, grouping, None, np.ones(adata.n_obs, bool))
 
 
 def _summary(label: str, run: Run, is_de: BoolArray | None, top: int) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ from anndata import AnnData
 
 from debridge import store
 from debridge.bm.scoring import flags
+from debridge.design.building import build_design
 from debridge.design.groups import GIVEN, Comparison, read_grouping
 from debridge.design.question import ARGUMENTS, Question
 from debridge.errors import (
@@ -232,7 +233,12 @@ def _only_comparison(adata: AnnData, arguments: Mapping[str, Any]) -> Comparison
     question = Question.from_arguments(arguments)
     if not question.compares:
         return GIVEN
-    comparisons = read_grouping(adata.obs, question).comparisons
+    grouping = read_grouping(adata.obs, question)
+    comparisons = grouping.comparisons
+    if question.design is not None and question.within is None:
+        comparisons = build_design(
+            adata.obs, question, grouping, None, np.ones(adata.n_obs, bool)
+        ).comparisons
     if len(comparisons) > 1 or question.within is not None:
         raise DesignError(
             "The function returns one table, but there are several comparisons. Pick one with groups."

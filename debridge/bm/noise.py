@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from debridge.bm.cutting import cut_out
+from debridge.design.building import columns_used
+from debridge.design.lookup import column, factorize
+from debridge.design.question import Question
 from debridge.errors import InputError, as_tuple, check_count, check_number, counted, quoted
+from debridge.fit.weights.source import read_source
 from debridge.matrix.access import Matrix, matrix_name
-from debridge.matrix.marks import LOG2_KEY, LOG_CPM_KEY, holds_log_cpm
 from debridge.stats.arrays import FloatArray, Seed, generator
 
 GROUPS = ("control", "treated")
@@ -24,6 +28,9 @@ def real_noise(
     shifts: Sequence[float] = (1, 3),
     share_de: float = 0.1,
     layer: str | None = None,
+    block: str | None = None,
+    design: str | None = None,
+    weights: str | Literal[False] | None = None,
     rng: Seed = 0,
 ) -> AnnData:
     """Draw two groups at random from samples of one class, and shift some genes in the second.
@@ -35,56 +42,66 @@ def real_noise(
     adata
         Samples of one class, on a log scale.
     sizes
-        The numbers of control and treated samples, drawn without replacement.
+        The numbers of control and treated samples or, with `block`, subjects, drawn without replacement.
     shifts
         The smallest and largest shift, in units of the gene's standard deviation over all of `adata`.
         Sizes are uniform between them and signs are random.
     share_de
         The share of the genes that vary that is shifted. 0 gives a null split.
+    block
+        The ``obs`` column of subjects. Each is drawn with all its samples, into one group.
+    design, weights
+        As the methods will be given them, so that the formula's columns and the weights come along. For "voom", the
+        shifts go into the counts too.
 
     Returns
     -------
     A new, dense AnnData of the drawn samples with ``obs["group"]`` ("control", "treated"), ``var["is_de"]``
-    and ``var["shift"]`` (what was added, on the scale of the data). Other annotation is left behind.
+    and ``var["shift"]`` (what was added, on the scale of the data). Other annotation is left behind,
+    but for what `block`, `design` and `weights` name.
     """
     if not isinstance(adata, AnnData):
         raise InputError(f"real_noise takes an AnnData of samples x genes, not a {type(adata).__name__}.")
     if len(as_tuple(sizes)) != 2:
         raise InputError(f"sizes must be two numbers of samples, such as (8, 8), not {quoted(sizes)}.")
     control, treated = (check_count("Each of sizes", size) for size in sizes)
-    if control + treated > adata.n_obs:
+    question = Question.from_arguments({"layer": layer, "block": block, "design": design, "weights": weights})
+    kept = [name for name in columns_used(adata.obs.assign(group=0), question) if name != "group"]
+    if block == "group":
         raise InputError(
-            f"Groups of {control} and {treated} cannot be drawn from {counted(adata.n_obs, 'sample')}."
+            "block cannot be called 'group', which is the name of the new groups. Rename the column."
         )
+    subjects = np.arange(adata.n_obs) if block is None else factorize(column(adata.obs, block))[0]
+    if control + treated > subjects.max(initial=-1) + 1:
+        available = counted(subjects.max(initial=-1) + 1, "sample" if block is None else "subject")
+        raise InputError(f"Groups of {control} and {treated} cannot be drawn from {available}.")
     shifts, share_de = (
         check_shifts(shifts),
         0.0 if share_de == 0 else check_number("share_de", share_de, 0, 1),
     )
+    name = read_source(adata, question).name
     matrix, random, genes = Matrix.of(adata, layer), generator(rng), np.arange(adata.n_vars)
 
-    rows = random.choice(adata.n_obs, control + treated, replace=False)
+    drawn = [
+        np.flatnonzero(subjects == one)
+        for one in random.choice(subjects.max() + 1, control + treated, replace=False)
+    ]
+    rows, control = np.concatenate(drawn), sum(map(len, drawn[:control]))
     values, sd = np.empty((rows.size, genes.size)), np.empty(genes.size)
-    for part, block in matrix.gene_blocks(np.arange(adata.n_obs), genes):
-        if np.isinf(block).any():
+    for part, some in matrix.gene_blocks(np.arange(adata.n_obs), genes):
+        if np.isinf(some).any():
             raise InputError(
                 f"{matrix_name(layer)} has infinite values. Set them to NaN to treat them as missing."
             )
-        values[:, part], sd[part] = block[rows], gene_sd(block, matrix.resolution)
+        values[:, part], sd[part] = some[rows], gene_sd(some, matrix.resolution)
     shift = draw_shifts(sd, shifts, share_de, random)
     values[control:] += shift
-    group = pd.Categorical(np.repeat(GROUPS, (control, treated)), GROUPS)
-    return AnnData(
-        values,
-        obs=pd.DataFrame({"group": group}, index=adata.obs_names[rows]),
-        var=pd.DataFrame({"is_de": shift != 0, "shift": shift}, index=adata.var_names),
-        uns=scale_marks(adata, layer),
+    group = pd.Categorical(np.repeat(GROUPS, (control, rows.size - control)), GROUPS)
+    obs = pd.DataFrame(
+        {"group": group, **{own: adata.obs[own].array[rows] for own in kept}}, adata.obs_names[rows]
     )
-
-
-def scale_marks(adata: AnnData, layer: str | None) -> dict[str, Any]:
-    """The entries of ``uns`` that make methods treat a copy of these values in X as they treat the original."""
-    names = [LOG_CPM_KEY] if layer is None and holds_log_cpm(adata) else ["log1p", LOG2_KEY]
-    return {name: adata.uns[name] for name in names if name in adata.uns}
+    var = pd.DataFrame({"is_de": shift != 0, "shift": shift}, index=adata.var_names)
+    return cut_out(adata, rows, values, obs, var, layer=layer, weights=name)
 
 
 def check_shifts(shifts: Any) -> tuple[float, float]:

@@ -88,6 +88,6 @@ def _fitted(adata: AnnData, question: Question, failures: list[str]) -> Iterator
         with stratum(design.within, failures):
             fit = fit_genes(adata, source, design, question, own)
             warn_of_doubtful_design(design, fit.mean)
-            warn_of_ignored_subjects(obs, fit)
+            warn_of_ignored_subjects(obs, fit, [question.groupby, question.within, question.individual])
         if fit is not None:
             yield fit

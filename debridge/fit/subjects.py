@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,20 @@ _LEAST_CORRELATION = 0.15
 _LEAST_INFLATION = 1.2
 
 
-def warn_of_ignored_subjects(obs: pd.DataFrame, fit: Fit) -> None:
+def warn_of_ignored_subjects(obs: pd.DataFrame, fit: Fit, used: Collection[Any]) -> None:
     """Whatever a column is called: its levels must lie on one side of a comparison, and their residuals agree."""
     design = fit.design
-    if design.blocks is not None or design.rows.size > _MOST_SAMPLES or fit.genes.size < _LEAST_GENES:
+    others = [(name, obs.iloc[:, at]) for at, name in enumerate(obs.columns) if name not in used]
+    if (
+        not others
+        or design.blocks is not None
+        or design.rows.size > _MOST_SAMPLES
+        or fit.genes.size < _LEAST_GENES
+    ):
         return
     sides = np.vstack([design.hypothesis(comparison) for comparison in design.comparisons]) @ design.estimator
     residuals, found = None, list[tuple[float, bool, Any]]()
-    for name, values in obs.items():
+    for name, values in others:
         members = _members(values.iloc[design.rows])
         # How much wider an effect's variance would be if a subject's samples were all the same.
         most = (

@@ -46,7 +46,7 @@ def holds_log_cpm(adata: AnnData) -> bool:
     data = Matrix.of(adata, None).data if adata.isbacked or adata.X is not None else None
     if data is None or sparse.issparse(data) or np.dtype(data.dtype).kind != "f":
         return False
-    mean_sizes = _mean_sizes(adata)
+    mean_sizes = mean_library_sizes(adata)
     checkable = mark.get("layer") in adata.layers and {"lib_size", "norm_factor"} <= set(adata.obs.columns)
     if not checkable or mean_sizes is None:
         return True
@@ -61,13 +61,13 @@ def holds_log_cpm(adata: AnnData) -> bool:
 
 def log_cpm_floors(adata: AnnData, layer: str | None) -> FloatArray | None:
     """What `pp.log_cpm` made of a zero in each sample, plus room for rounding; None for any other matrix."""
-    if layer is not None or not holds_log_cpm(adata) or (mean_sizes := _mean_sizes(adata)) is None:
+    if layer is not None or not holds_log_cpm(adata) or (mean_sizes := mean_library_sizes(adata)) is None:
         return None
     zeros, prior_count = np.zeros((adata.n_obs, 1)), adata.uns[LOG_CPM_KEY]["prior_count"]
     return log_cpm_values(zeros, mean_sizes, mean_sizes, prior_count)[:, 0] + 1e-5
 
 
-def _mean_sizes(adata: AnnData) -> FloatArray | None:
+def mean_library_sizes(adata: AnnData) -> FloatArray | None:
     """For each sample, the mean library of those that it was normalised with."""
     mark = adata.uns[LOG_CPM_KEY]
     if "mean_lib_size" in mark:

@@ -107,7 +107,7 @@ def test_real_noise_exposes_a_pooled_variance_and_lost_signal(alon):
 
 def test_the_default_methods_run_and_plot():
     result = db.bm.validate(make_adata((8, 8), 500), "group", n_splits=2)
-    assert len(result.summary) == 6 and result.summary[["power", "agreement"]].notna().all(axis=None)
+    assert len(result.summary) == 7 and result.summary[["power", "agreement"]].notna().all(axis=None)
     assert "kept" not in result.summary["outcome"].tolist() and "too few to confirm" in " ".join(result.notes)
     ax = db.pl.validation(result, ax=Figure().subplots())
     np.testing.assert_array_equal(ax.lines[0].get_xdata(), result.summary["power"])

@@ -157,7 +157,8 @@ def test_the_centre_stays_with_the_unchanged_genes(size, low, high):
     db.tl.anova(adata, "group")
     selected = adata.var["anova_selected"].to_numpy()
     assert np.mean(~changed[selected]) < 0.07 and selected.sum() > 300
-    assert adata.uns["anova"]["main_effect"] == pytest.approx(0.7, abs=0.3 * adata.var["anova_se"].median())
+    centre = adata.uns["anova"]["main_effect"]
+    assert abs(centre - 0.7) < 0.6 * abs(centre + adata.var["anova_effect"].median() - 0.7)
 
 
 @pytest.mark.parametrize("weights", [{}, {"weights": "precision"}, {"block": "patient"}])

@@ -6,7 +6,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -94,7 +94,9 @@ def validate(
     if top >= adata.n_vars:
         raise InputError(f"top must be below the number of genes, {adata.n_vars:,}, not {top}.")
     with silenced(), recording() as notes:
-        asked = _comparisons(adata, question, notes)
+        # Each contrast by itself, so that a split can ask for it alone.
+        questions = [replace(question, contrast=(one,)) for one in question.contrast] or [question]
+        asked = [(own, *found) for own in questions for found in _comparisons(adata, own, notes)]
 
     halvings = max(2, n_splits // _SPLITS_PER_HALVING)
     turns = random.permutation(len(asked))
@@ -106,9 +108,9 @@ def validate(
     with silenced(), progress_bar("Validating", n_splits + halvings) as advance:
         trials = Trials(chosen, arguments, shifts, share_de, top, advance)
         for at in np.flatnonzero(splits):
-            name = str(asked[at][1])
+            name = str(asked[at][2])
             with _noting(lacks, "splits", name):
-                excerpt = Excerpt.of(adata, question, *asked[at], random)
+                excerpt = Excerpt.of(adata, *asked[at], random)
                 thinned |= excerpt.thinned
                 with _noting(lacks, "null splits or spike-ins", name):
                     trials.null_and_spiked(name, excerpt, splits[at], random)

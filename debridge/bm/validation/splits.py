@@ -11,7 +11,9 @@ from anndata import AnnData
 
 from debridge.bm.noise import gene_sd
 from debridge.bm.validation.excerpt import Excerpt
+from debridge.design.model import Design
 from debridge.errors import DesignError
+from debridge.fit.resampling.refit import residuals
 from debridge.fit.result import Tested
 from debridge.stats.arrays import FloatArray, IntArray
 
@@ -23,8 +25,8 @@ _ATTEMPTS = 30
 @dataclass(frozen=True)
 class Split:
     data: AnnData
-    treated: IntArray
-    """1 for the samples that a spike-in shifts."""
+    treated: np.ndarray
+    """How much of a spike-in each sample takes: for groups, 1 or 0."""
     sd: FloatArray
     """Each gene's unit for spike-ins; 0 if it takes none."""
     key: Hashable
@@ -38,16 +40,16 @@ class NullSplits:
     def __init__(self, excerpt: Excerpt) -> None:
         self.excerpt = excerpt
         sides, classes = excerpt.sides, excerpt.classes
-        if excerpt.adjusted and not excerpt.labels:
+        if excerpt.question.one_sample and excerpt.adjusted:
             raise DesignError("Signs cannot be flipped in a one-sample design with covariates.")
         # The levels that make up "rest" differ among themselves, so only the largest stands for it.
         largest = [np.bincount(classes[sides == side]).argmax() for side in np.unique(sides)]
-        self.rows = np.flatnonzero(np.isin(classes, largest))
+        self.rows = np.flatnonzero(np.isin(classes, largest) | (not excerpt.labels))
         self.whole = excerpt.tested(self.rows)
         own = [np.flatnonzero(classes == level) for level in largest]
-        least = max(LEAST_TO_SPLIT, max(rows.size for rows in own) / 2)
-        plain = excerpt.labels and not excerpt.adjusted
-        self.classes = [rows for rows in own if plain and rows.size >= least]
+        counts = [np.unique(excerpt.subjects[rows]).size for rows in own]
+        least, plain = max(LEAST_TO_SPLIT, max(counts) / 2), excerpt.labels and not excerpt.adjusted
+        self.classes = [rows for rows, count in zip(own, counts, strict=True) if plain and count >= least]
         self._sds = [gene_sd(np.asarray(excerpt.data.X)[rows]) for rows in self.classes]
 
     def draw(self, random: np.random.Generator) -> Split:
@@ -62,19 +64,21 @@ class NullSplits:
         """Two groups in the real groups' proportions."""
         which = random.integers(len(self.classes))
         rows = self.classes[which]
-        size = int(np.clip(round(rows.size * self.excerpt.sides.mean()), 2, rows.size - 2))
-        sides = random.permutation((np.arange(rows.size) < size).astype(np.intp))
-        how = "two groups drawn from one real group"
+        subjects = np.unique(self.excerpt.subjects[rows], return_inverse=True)[1]
+        count = subjects.max() + 1
+        size = int(np.clip(round(count * self.excerpt.sides.mean()), 2, count - 2))
+        sides = random.permutation((np.arange(count) < size).astype(np.intp))[subjects]
+        how = f"two groups{' of whole subjects' * self.excerpt.repeated} drawn from one real group"
         return Split(self.excerpt.subset(rows, sides), sides, self._sds[which], _key(rows, sides), how)
 
     def _of_all_but_one(self, random: np.random.Generator) -> Split:
-        """Set a sample or a pair aside, put its noise in place of the real effect, and relabel the rest.
+        """Set a sample, pair or subject aside, put its noise in place of the real effect, and relabel the rest.
 
         The effect with those samples minus that without them is noise alone, independent of the others' residuals.
         Merely subtracting the effect would leave a direction without noise, and every variance too small.
         """
         excerpt, out = self.excerpt, random.choice(self.rows)
-        aside = excerpt.blocks[self.rows] == excerpt.blocks[out] if excerpt.paired else self.rows == out
+        aside = excerpt.units[self.rows] == excerpt.units[out]
         rows = self.rows[~aside]
         real = excerpt.sides[rows]
         if excerpt.labels and np.ptp(real) == 0:
@@ -86,20 +90,24 @@ class NullSplits:
             raise DesignError("These samples say nothing about the effect.")
         gain = np.where(informative, unscaled - whole_unscaled, np.nan)
         stand_in = (effect - whole_effect) * np.sqrt(unscaled / gain)
-        treated = real if excerpt.labels else np.ones(rows.size, np.intp)
+        design = excerpt.design(rows, real)
+        treated = real if excerpt.labels else _unit_effect(design)
         values = np.asarray(excerpt.data.X)[rows] - np.outer(treated, effect - stand_in)
         sd = np.where(informative, sd, 0)
 
-        unit = "pair" if excerpt.paired else "sample"
+        unit = "subject" if excerpt.repeated else "pair" if excerpt.paired else "sample"
         how = f"one {unit} set aside to stand in for the real effect, and the others' "
         if not excerpt.labels:
-            if rows.size < 3:
+            if design.residual_df < 2:
                 raise DesignError("Too few degrees of freedom are left.")
-            flips = random.integers(2, size=rows.size)
-            data = excerpt.subset(rows, real, values * (1 - 2 * flips[:, None]))
+            units = np.unique(excerpt.units[rows], return_inverse=True)[1]
+            flips = random.integers(2, size=units.max() + 1)[units]
+            data = excerpt.subset(rows, real, values - 2 * flips[:, None] * _without_the_rest(design, values))
+            if design.about:
+                # A slope has no natural unit, so a spike-in is as hard to find as between two equal groups.
+                treated = treated * np.sqrt(rows.size / 4) / np.linalg.norm(treated)
             return Split(data, treated, sd, _key(rows, flips), f"{how}signs flipped at random")
-        blocks, sides = excerpt.blocks[rows], np.empty_like(real)
-        sides[np.argsort(blocks, kind="stable")] = real[np.lexsort((random.random(rows.size), blocks))]
+        blocks, sides = excerpt.blocks[rows], excerpt.shuffled(rows, random)
         # With a single degree of freedom every method fails, which says nothing about the whole design.
         if excerpt.design(rows, sides).residual_df < 2:
             raise DesignError("Too few degrees of freedom are left.")
@@ -115,12 +123,29 @@ class NullSplits:
         )
 
 
+def _unit_effect(design: Design) -> FloatArray:
+    """The values whose effect is 1, and that are the least like the rest of the model."""
+    direction = design.weights(design.comparisons[0]) @ design.estimator
+    return direction / np.square(direction).sum()
+
+
+def _without_the_rest(design: Design, values: FloatArray) -> FloatArray:
+    """What the model leaves of the values when the comparison is held at 0."""
+    row = design.weights(design.comparisons[0]) @ design.targets
+    rest = design.basis @ np.linalg.svd(row[None])[2][1:].T
+    return residuals(rest, values) if rest.size else values
+
+
 def halves(excerpt: Excerpt, random: np.random.Generator) -> tuple[Hashable, list[AnnData]]:
-    """Two halves under the real labels, with a key. Pairs stay whole; groups and batches are shared out evenly."""
+    """Two halves under the real labels, with a key. Pairs and subjects stay whole; the rest is shared out evenly."""
     sides, blocks, samples = excerpt.sides, excerpt.blocks, np.arange(excerpt.sides.size)
-    units = blocks if excerpt.paired else samples
-    if excerpt.paired:
-        kinds = np.bincount(blocks) * sides.size + np.bincount(blocks, sides)
+    units = excerpt.units
+    if excerpt.paired or excerpt.repeated:
+        kinds = np.bincount(units) * sides.size + np.bincount(units, sides)
+        if not excerpt.labels:
+            kinds = kinds * sides.size + np.bincount(units, excerpt.classes) / np.maximum(
+                np.bincount(units), 1
+            )
     else:
         kinds = np.unique(np.c_[sides, excerpt.classes, blocks], axis=0, return_inverse=True)[1].ravel()
     for _ in range(_ATTEMPTS):

@@ -13,6 +13,7 @@ from anndata import AnnData
 
 from debridge import store
 from debridge.bm import scoring
+from debridge.bm.cutting import cut_out
 from debridge.bm.methods import Entry, run_method
 from debridge.bm.noise import draw_shifts
 from debridge.bm.validation.excerpt import Excerpt
@@ -79,7 +80,8 @@ class Trials:
     ) -> None:
         data = split.data
         if shift.any():
-            data = AnnData(data.X + np.outer(split.treated, shift), obs=data.obs, var=data.var, uns=data.uns)
+            values = data.X + np.outer(split.treated, shift)
+            data = cut_out(data, np.arange(data.n_obs), values, data.obs, data.var, weights=excerpt.weights)
         for label, (part, level) in self._run(excerpt, data, random).items():
             score, selected = part.fields["score"], part.fields.get("selected")
             found = scoring.metrics(shift != 0, selected=selected, score=score if shift.any() else None)
@@ -97,7 +99,10 @@ class Trials:
         self, excerpt: Excerpt, data: AnnData, random: np.random.Generator
     ) -> dict[str, tuple[store.Part, float]]:
         """Each method's result and the level that it claims. All get one seed, so none depends on the others."""
-        own = {name: getattr(excerpt.question, name) for name in ("reference", "groups", "within", "layer")}
+        own = {
+            name: getattr(excerpt.question, name)
+            for name in ("reference", "groups", "within", "layer", "contrast")
+        }
         arguments, found = {**self.arguments, **own, "rng": int(random.integers(2**31))}, {}
         self.calls += 1
         for entry in self.methods:
