@@ -1,6 +1,5 @@
 """The commands. The work is imported inside each, so that --help is quick."""
 
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import MISSING
 from inspect import Parameter, Signature, signature
@@ -12,7 +11,7 @@ import typer
 from debridge._version import __version__
 from debridge.cli.console import session
 from debridge.cli.job import OWN_FLAGS, PANELS, Job, flag, split
-from debridge.cli.r_process import r_processes
+from debridge.cli.processes import children, import_modules
 from debridge.design.arguments import Flag
 from debridge.design.question import ARGUMENTS
 
@@ -86,17 +85,6 @@ def _with_flags(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _import_anndata() -> None:
-    """anndata loads Dask and xarray if it finds them, which takes half a second. No file gives their arrays."""
-    hidden = [name for name in ("dask", "xarray") if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
-        import anndata  # noqa: F401
-    finally:
-        for name in hidden:
-            del sys.modules[name]
-
-
 @app.command(no_args_is_help=True)
 @_with_flags
 def run(
@@ -110,13 +98,14 @@ def run(
     **flags: Any,
 ) -> None:
     """Analyse a file, print the answer, and write the tables and a report."""
-    with session() as screen:
+    with session() as screen, children() as family:
         job = Job.from_flags(flags)
-        with r_processes(split(job.methods), ahead=not job.has_given_values or job.question.compares) as r:
-            _import_anndata()
-            from debridge.cli import pipeline
+        if job.question.compares:
+            family.start_ahead(split(job.methods))
+        import_modules("anndata")
+        from debridge.cli import pipeline
 
-            pipeline.run(matrix, job, screen, r)
+        pipeline.run(matrix, job, screen, family)
 
 
 @app.command()
@@ -129,11 +118,12 @@ def demo(
     ] = False,
 ) -> None:
     """Analyse the colon tumors of Alon et al. (1999), which come with the package."""
-    with session() as screen, r_processes([]) as r:
-        _import_anndata()
+    with session() as screen, children() as family:
+        family.start_ahead([])
+        import_modules("anndata")
         from debridge.cli import pipeline
 
-        pipeline.demo(out, overwrite, screen, r)
+        pipeline.demo(out, overwrite, screen, family)
 
 
 @app.command()

@@ -24,6 +24,7 @@ _ABOUT_SAMPLES = (
     "min_count",
     "normalize",
     "drop_samples",
+    "min_effect",
 )
 
 

@@ -100,6 +100,9 @@ class Job:
         "The first gives the answer. By default all, led by moderated_t.", "A,B", "list"
     )
     alpha: float | None = _methods("The level of each method's error rate: 0.05 by default.", "P")
+    min_effect: float | None = _methods(
+        "Test for a log2 fold change beyond this, as limma's treat does.", "LOG2"
+    )
     option: list[str] = _methods(
         "A method's own option, such as bam.rule=fdrmix.", "M.NAME=VALUE", "repeated"
     )

@@ -30,6 +30,11 @@ class Planned:
     def method(self) -> registry.Method:
         return registry.lookup(self.name)
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """All that sets this method apart from the others of its run."""
+        return {name: value for name, value in self.shared.items() if name == "min_effect"} | self.own
+
     def reword(self, message: str) -> str:
         """One of this method's messages, with flags in place of its arguments."""
         # What a flag has given is that flag's to mend.
@@ -52,6 +57,12 @@ def check_flags(job: Job) -> None:
         registry.lookup(name)
     if job.alpha is not None:
         check_number("--alpha", job.alpha, 0, 1)
+    if job.min_effect is not None:
+        check_number("--min-effect", job.min_effect, closed=True)
+    if job.question.design is not None:
+        job.refuse(
+            "individual", because="with --design. Add the column to the formula, or give it as --block"
+        )
     if job.rng is not None:
         check_count("--rng", job.rng, least=0)
     if not job.pseudobulk:
@@ -62,7 +73,7 @@ def for_design(job: Job) -> dict[str, dict[str, Any]]:
     """Each method with the design. One that has no `individual` takes it as a covariate."""
     job.refuse(
         *("statistic", "t_statistic", "df"),
-        because="with --groupby or --one-sample. To choose the mixture's statistic, give "
+        because="with --groupby, --contrast or --one-sample. To choose the mixture's statistic, give "
         "--option stat_mixture.statistic=chi2",
     )
     designs = {name: job.question.given() for name in job.methods or _defaults()}
@@ -83,12 +94,11 @@ def for_design(job: Job) -> dict[str, dict[str, Any]]:
 
 def plan(job: Job, designs: dict[str, dict[str, Any]]) -> list[Planned]:
     options = own_options(job, list(designs))
-    for argument in ("alpha", "rng"):
+    for argument in filter(job.gives, ("alpha", "rng", "min_effect")):
         takers = [name for name in designs if registry.lookup(name).accepts(argument)]
-        if not takers and not job.validate:
+        if not takers and (argument == "min_effect" or not job.validate):
             job.refuse(argument, because=f"for {listing(designs, last='or')}")
-        if getattr(job, argument) is not None:
-            designs |= {name: designs[name] | {argument: getattr(job, argument)} for name in takers}
+        designs |= {name: designs[name] | {argument: getattr(job, argument)} for name in takers}
     return [Planned(name, _key(job, name), design, options.get(name, {})) for name, design in designs.items()]
 
 

@@ -14,7 +14,7 @@ from debridge import answer, store
 from debridge.cli import folder, given, methods, reading, running, samples, scales, terminal, writers
 from debridge.cli.console import Screen
 from debridge.cli.job import Job
-from debridge.cli.r_process import RProcesses
+from debridge.cli.processes import Children
 from debridge.cli.wording import in_flags
 from debridge.design.question import Question
 from debridge.errors import DesignError
@@ -22,7 +22,7 @@ from debridge.errors import DesignError
 _DEMO_MARK = "debridge_demo"
 
 
-def run(paths: Sequence[Path], job: Job, screen: Screen, r: RProcesses) -> None:
+def run(paths: Sequence[Path], job: Job, screen: Screen, children: Children) -> None:
     methods.check_flags(job)
     adata, name = reading.read(paths, job, screen)
     adata.uns.pop(_DEMO_MARK, None)
@@ -38,10 +38,10 @@ def run(paths: Sequence[Path], job: Job, screen: Screen, r: RProcesses) -> None:
         scales.transform(adata, job, screen)
         samples.check_values(adata, job, screen)
         planned = _plan(adata, job, methods.for_design(job))
-    _analyse(adata, planned, name, job, screen, r)
+    _analyse(adata, planned, name, job, screen, children)
 
 
-def demo(out: Path, overwrite: bool, screen: Screen, r: RProcesses) -> None:
+def demo(out: Path, overwrite: bool, screen: Screen, children: Children) -> None:
     job = Job(out, overwrite or _holds_demo(out), question=Question("tissue", reference="normal"))
     folder.check(job.out, job.overwrite)
     adata = db.datasets.alon()
@@ -52,7 +52,7 @@ def demo(out: Path, overwrite: bool, screen: Screen, r: RProcesses) -> None:
     )
     samples.check_values(adata, job, screen)
     planned = methods.plan(job, methods.for_design(job))
-    _analyse(adata, planned, "Colon tumors of Alon et al. (1999)", job, screen, r)
+    _analyse(adata, planned, "Colon tumors of Alon et al. (1999)", job, screen, children)
 
 
 def _holds_demo(out: Path) -> bool:
@@ -74,14 +74,17 @@ def _plan(adata: AnnData, job: Job, designs: dict[str, dict[str, Any]]) -> list[
 
 
 def _analyse(
-    adata: AnnData, planned: list[methods.Planned], title: str, job: Job, screen: Screen, r: RProcesses
+    adata: AnnData, planned: list[methods.Planned], title: str, job: Job, screen: Screen, children: Children
 ) -> None:
+    if job.min_effect and (others := [entry.name for entry in planned if "min_effect" not in entry.shared]):
+        screen.note(f"--min-effect does not apply to {', '.join(others)}.")
     # The report has each method's own warnings from its result, and these from here.
     cautions = list(screen.warnings)
-    done = running.run(adata, planned, job, screen, r)
+    done = running.run(adata, planned, job, screen, children)
     extra = methods.own_options(job, [entry.name for entry in planned]).get("validate", {})
-    validation = r.quick.run(lambda: _validate(adata, done, extra, job, screen)) if job.validate else None
-    r.stop()
+    with children.r.serving():
+        validation = _validate(adata, done, extra, job, screen) if job.validate else None
+    children.r.stop()
     keys, leading = [entry.key for entry in done], methods.lead_first(done, job)
     answers = answer.read(adata, leading)
     genes = answer.gene_table(adata, answers)
@@ -129,7 +132,7 @@ def _validate(
         screen.note(
             f"The validation leaves out {', '.join(second_hand)}: it cannot pass p-values between methods."
         )
-    chosen = {entry.key: (entry.name, entry.own) for entry in done if entry.key not in second_hand}
+    chosen = {entry.key: (entry.name, entry.options) for entry in done if entry.key not in second_hand}
     arguments = {name: getattr(job, name) for name in ("alpha", "rng") if getattr(job, name) is not None}
     try:
         return db.bm.validate(adata, methods=chosen, **job.question.given(), **arguments, **extra)

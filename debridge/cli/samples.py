@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import pandas as pd
 from anndata import AnnData
 
 from debridge import pp
 from debridge.cli.console import Screen
 from debridge.cli.job import Job, split
+from debridge.design.building import columns_used
 from debridge.design.groups import read_grouping
-from debridge.design.lookup import column
-from debridge.design.question import Question
+from debridge.design.lookup import column, holds_numbers
+from debridge.design.question import ARGUMENTS
 from debridge.errors import InputError, counted, listing, quoted, silenced
 from debridge.matrix.access import Matrix
 from debridge.pp._pseudobulk import are_lanes
@@ -27,37 +31,46 @@ def check_design(adata: AnnData, job: Job) -> None:
             "Nothing says which sample is in which group. Give a sample sheet with --samples and its column of "
             "groups with --groupby or, for log ratios, give --one-sample."
         )
-    job.categorical, job.pseudobulk = split(job.categorical, obs.columns), split(job.pseudobulk, obs.columns)
-    job.ask(covariates=tuple(split(job.question.covariates, obs.columns)))
-    for name in (*job.question.columns(), *job.categorical, *job.pseudobulk):
+    _find_columns(obs, job)
+    for name in (*columns_used(obs, job.question), *job.categorical, *job.pseudobulk):
         column(obs, name)
-    if job.question.groups and job.question.groupby is not None:
-        job.ask(
-            groups=tuple(
-                split(job.question.groups, {str(level) for level in obs[job.question.groupby].unique()})
-            )
-        )
-    arguments = job.question.given()
-    if (
-        job.question.groupby
-        and job.question.reference is None
-        and job.methods
-        and all(_needs_no_reference(job, m) for m in job.methods)
-    ):
-        arguments["reference"] = "pairs"
+    question = job.question
+    if question.groups and question.groupby is not None:
+        job.ask(groups=tuple(split(question.groups, set(map(str, obs[question.groupby].unique())))))
+    question = job.question
+    if question.groupby and job.methods and all(_needs_no_reference(job, name) for name in job.methods):
+        question = replace(question, reference=question.reference or "pairs")
     with silenced():
-        read_grouping(obs, Question.from_arguments(arguments))
-    for name in (*job.categorical, *filter(None, [job.question.individual])):
+        read_grouping(obs, question)
+    for name in (*job.categorical, *filter(None, [question.individual])):
         obs[name] = obs[name].astype("category")
+
+
+def _find_columns(obs: pd.DataFrame, job: Job) -> None:
+    """Split the lists of columns, and spell each name as the sheet does."""
+
+    def find(name: str) -> str:
+        alike = [other for other in obs.columns if str(other).casefold() == name.casefold()]
+        if name not in obs.columns and len(alike) > 1:
+            raise InputError(
+                f"{quoted(name)} could be the column {listing(alike, last='or')}. Spell it as one of them."
+            )
+        return alike[0] if len(alike) == 1 else name
+
+    def find_all(names: Sequence[str]) -> list[str]:
+        return [find(name) for name in split(map(find, names), obs.columns)]
+
+    job.categorical, job.pseudobulk = find_all(job.categorical), find_all(job.pseudobulk)
+    job.ask(at=tuple((find(name), value) for name, value in job.question.at))
+    for name, value in job.question.given().items():
+        if ARGUMENTS[name].names_columns:
+            job.ask(**{name: find(value) if isinstance(value, str) else tuple(find_all(value))})
 
 
 def _needs_no_reference(job: Job, method: str) -> bool:
     second_hand = job.pvalues not in (None, method) and registry.lookup(method).accepts("pvalues")
-    return (
-        method == "anova"
-        or second_hand
-        or any(entry.startswith(f"{method}.overall=") for entry in job.option)
-    )
+    overall = any(entry.startswith(f"{method}.overall=") for entry in job.option)
+    return method in ("anova", "ebs") or second_hand or overall
 
 
 def drop_rows(adata: AnnData, job: Job, screen: Screen) -> AnnData:
@@ -69,10 +82,14 @@ def drop_rows(adata: AnnData, job: Job, screen: Screen) -> AnnData:
 def sum_rows(adata: AnnData, job: Job, screen: Screen) -> AnnData:
     """One sum for each sample and, where a sample has cells of several, for each group and stratum."""
     question, obs = job.question, adata.obs
-    varying = [
-        name for name in (question.groupby, question.within) if name and _varies(obs, name, job.pseudobulk)
-    ]
-    for name in question.columns():
+    used = columns_used(obs, question)
+    terms = {
+        name.strip(" `") for term in question.contrast if isinstance(term, str) for name in term.split(":")
+    }
+    tested = [name for name in used if name in terms or name in dict(question.at)]
+    apart = (question.groupby, question.within, *(name for name in tested if not holds_numbers(obs[name])))
+    varying = [name for name in dict.fromkeys(apart) if name and _varies(obs, name, job.pseudobulk)]
+    for name in used:
         if _varies(obs, name, job.pseudobulk + varying):
             raise InputError(
                 f"{quoted(name)} differs among the rows of one {listing(job.pseudobulk + varying)}, so their sum has "

@@ -19,6 +19,7 @@ _FORMATS = {
     "effect": "+.2f",
     "shrunken_log2FC": "+.2f",
     "score": ".4g",
+    "pvalue": ".2g",
     "adj_pvalue": ".2g",
     "svalue": ".2g",
 }

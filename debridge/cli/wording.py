@@ -20,8 +20,10 @@ _CALLS: tuple[Rule, ...] = (
     (r"debridge\.pp\.log_cpm\(adata\)", "--transform log-cpm"),
     (r"debridge\.pp\.log2\(adata\)", "--transform log2"),
     (r"debridge\.pp\.prepare\(adata\)", "--transform auto"),
-    (r"debridge\.pp\.normalize\(adata\)", "--normalize quantile"),
-    (r"debridge\.pp\.normalize\(adata, '(\w+)'\)", r"--normalize \1"),
+    (
+        r"debridge\.pp\.normalize\(adata(?:, '(\w+)')?[^()]*\)",
+        lambda match: f"--normalize {match[1] or 'quantile'}",
+    ),
     (r"debridge\.pp\.filter_genes\(adata, groupby\)", "--min-count"),
     (
         rf"(?:bulk = )?debridge\.pp\.pseudobulk\(adata, (?:sample=)?\[?({_QUOTED}|sample|<[^>]*>)[^()]*\)"

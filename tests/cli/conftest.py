@@ -6,17 +6,19 @@ import pytest
 from typer.testing import CliRunner
 
 from debridge.cli.app import app
+from tests.cli.helpers import faults
 from tests.helpers import make_adata
 
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Run a command line in an empty folder. It must succeed unless it `fails`, and never crash."""
+    """Run a command line in an empty folder. It must succeed unless it `fails`, and never crash or speak Python."""
     monkeypatch.chdir(tmp_path)
 
     def cli(line, fails=False):
         result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
         assert (result.exit_code != 0) == fails, result.output
+        assert not [(line, found) for line in result.output.splitlines() if (found := faults(line))]
         path = tmp_path / "out" / "results.csv"
         table = (
             pd.read_csv(path, index_col="gene", keep_default_na=False, na_values=[""])

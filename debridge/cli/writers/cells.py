@@ -6,6 +6,7 @@ the shortest digits that read back exactly, and over ten times as fast as pandas
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ import pandas as pd
 
 _BLOCK_CELLS = 200_000
 _LARGEST = np.finfo(float).max
+_PLAIN = re.compile(r"(?!.*_x)[A-Za-z0-9][\w.:|-]{0,99}", re.ASCII).fullmatch
 MISSING = b"null"
 
 
@@ -42,9 +44,10 @@ def digits(values: np.ndarray) -> bytes:
     return orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
 
 
-def spelled(values: np.ndarray, spell: Callable[[Any], bytes]) -> list[bytes]:
-    """`spell` of each object, and nothing where there is none. Text that repeats is spelled once."""
+def spelled(values: np.ndarray, spell: Callable[[Any], bytes], plain: bytes = b"%b") -> list[bytes]:
+    """`spell` of each object, and nothing where there is none. For a text that needs no care, that is `plain`."""
     if pd.api.types.infer_dtype(values) != "string":
         return [b"" if pd.isna(value) is True else spell(value) for value in values]
     codes, texts = pd.factorize(values)
-    return np.array([*map(spell, texts), b""], object)[codes].tolist()
+    spelt = [plain % text.encode() if _PLAIN(text) else spell(text) for text in texts]
+    return np.array([*spelt, b""], object)[codes].tolist()

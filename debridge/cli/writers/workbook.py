@@ -32,6 +32,7 @@ _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_
 _BOOLEANS = np.array([b"0", b"1"], object)
 # The second format that the workbook uses, after the header's: text, so that Excel never makes a date of a gene.
 _AS_TEXT = ' s="2" t="inlineStr"'
+_PLAIN_TEXT = f"{_AS_TEXT}><is><t>%b</t></is>".encode()
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,6 @@ def write_xlsx(sheets: Sequence[Worksheet], active: str, path: Path) -> Generato
             sheet, row = places[name], 2
             extent = xl_range(0, 0, len(sheet.table), sheet.table.shape[1] - 1)
             xml = re.sub(rb'(?<=<dimension ref=")[^"]*', extent.encode(), empty.read(name))
-            # The header is all that is in the frame; a second row there only fixes the number of the text format.
             head, tail = xml[: xml.index(b"</row>") + len(b"</row>")], xml[xml.index(b"</sheetData>") :]
             with book.open(name, "w", force_zip64=sheet.table.size > _ZIP64_CELLS) as file:
                 file.write(head)
@@ -82,6 +82,7 @@ def _without_rows(sheets: Sequence[Worksheet], active: str) -> io.BytesIO:
             for column, title in enumerate(map(str, sheet.table.columns)):
                 page.set_column(column, column, min(max(len(title) + 4, 18), 50))
                 page.write_string(0, column, title, bold)
+            # This row is replaced. It makes the workbook keep the text format.
             page.write_blank(1, 0, None, text)
             if sheet.name == active:
                 page.activate()
@@ -97,7 +98,7 @@ def _rows(columns: list[np.ndarray], first: int) -> bytes:
             cells.append(_BOOLEANS[values.astype(np.intp)].tolist())
         elif values.dtype.kind == "O" or np.isinf(values).any():
             template.append(start + b"%b</c>")
-            cells.append([cell or b">" for cell in spelled(values, _content)])
+            cells.append([cell or b">" for cell in spelled(values, _content, _PLAIN_TEXT)])
         else:
             template.append(start + b"><v>%b</v></c>")
             cells.append(digits(values).split(b","))
