@@ -110,10 +110,12 @@ def _comparison(
         "lead": lead.title,
         "ways": answer.ways,
         "sides": [str(answer.comparison.group), str(answer.comparison.reference)],
+        "sizes": [lead.part.fitted.get(name) for name in ("n_group", "n_reference")],
         "rate": rate,
         "evidence": label,
         "columns": {name: packed(own[rows], _TYPES.get(name, "f4")) for name, own in columns.items()},
         "onlyIn": {group: packed(mask[rows], "u1") for group, mask in answer.one_sided.items()},
+        "measured": packed(lead.part.fields["n_measured"][rows]) if answer.one_sided else None,
         "others": [
             {
                 "key": one.key,

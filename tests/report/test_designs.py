@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import debridge as db
 from debridge import answer
 from tests.helpers import make_adata
-from tests.report.pages import cells, downloaded, genes, marks, words
+from tests.report.pages import cells, downloaded, genes, marks, picked, words
 
 pytestmark = pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
 
@@ -102,3 +102,18 @@ def test_a_stored_formula_is_never_evaluated(crossed, tmp_path, monkeypatch):
     for plot in (db.pl.gene, db.pl.heatmap, db.pl.top_genes, db.pl.volcano, db.pl.mean_variance):
         plot(back, "moderated_t", ax=Figure().subplots())
     assert not (tmp_path / "ran").exists()
+
+
+def test_features_of_one_group_are_listed_apart(show):
+    adata = make_adata((4, 4))
+    adata.X[[0, 1, 2, 3, 4], 50] = adata.X[4:, 60] = np.nan
+    db.tl.moderated_t(adata, "group")
+    page = show(adata)
+    assert cells(page, "#one-sided table").to_numpy().tolist() == [
+        ["g60", "a", "4 of 4", f"{adata.X[:4, 60].mean():.2f}"],
+        ["g50", "b", "3 of 4", f"{adata.X[5:, 50].mean():.2f}"],
+    ]
+    page.click("#one-sided >> text=g50")
+    assert picked(page) == ["g50"] and "not tested: measured only in b" in page.inner_text("#gene")
+    for table in (downloaded(page), answer.gene_table(adata, answer.read(adata))):
+        assert table[["gene", "only_in"]][-2:].to_numpy().tolist() == [["g50", "b"], ["g60", "a"]]

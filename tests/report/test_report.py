@@ -118,6 +118,8 @@ def test_the_table_pages_sorts_and_follows_the_menu(show, paired):
     assert page.inner_text("#counts").startswith(f"{other['selected'].sum()} genes pass")
     assert page.inner_text("#gene .title") == "SYM77 (g223)"
     assert page.locator("#agreement h3:visible").all_inner_texts() == ["b minus c"]
+    page.click("#answer .headline:first-child a")
+    assert page.locator("#agreement h3:visible").all_inner_texts() == ["a minus c"]
 
 
 def test_cut_offs_update_the_counts_the_plots_and_the_download(show, paired):

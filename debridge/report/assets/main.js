@@ -60,6 +60,14 @@ function load() {
 }
 
 byId("comparison").onchange = load;
+// A headline's links lead to its own comparison.
+document.querySelectorAll("#answer .headline").forEach((headline, number) => {
+  headline.onclick = (event) => {
+    if (!event.target.closest("a") || byId("comparison").selectedIndex === number) return;
+    byId("comparison").selectedIndex = number;
+    load();
+  };
+});
 byId("rate").oninput = byId("fold").oninput = () => {
   cut();
   byId("show").value = "pass";

@@ -192,7 +192,7 @@ function showOneSided(comparison, pick) {
     .filter((row) => comparison.onlyInGroup(row))
     .map((row) => {
       const group = comparison.onlyInGroup(row);
-      const measured = comparison.valuesOf(genes[row])?.filter((value) => !Number.isNaN(value)).length;
+      const measured = comparison.measured[row];
       return {
         row,
         group,
@@ -200,7 +200,7 @@ function showOneSided(comparison, pick) {
         mean: (group === sides[0] ? columns.mean_group : columns.mean_reference)?.[row] ?? NaN,
       };
     });
-  found.sort((a, b) => (b.measured ?? 0) - (a.measured ?? 0) || b.mean - a.mean);
+  found.sort((a, b) => b.measured - a.measured || b.mean - a.mean);
   byId("one-sided").hidden = !found.length;
   byId("one-sided-count").textContent =
     `${counted(found.length, "feature")} had values in one group and none in the other, and could not be tested. Nothing was imputed. ` +
@@ -209,8 +209,8 @@ function showOneSided(comparison, pick) {
   body.replaceChildren();
   for (const { row, group, measured, mean } of found.slice(0, MOST)) {
     const line = pickable(body.insertRow(), () => pick(row, true));
-    const size = comparison.layout?.groups.find(({ label }) => label === group)?.size;
-    [fullName(genes[row]), group, measured ? `${measured} of ${size}` : "–", fixed(mean)].forEach((textContent, at) =>
+    const size = comparison.sizes[sides.indexOf(group)];
+    [fullName(genes[row]), group, `${measured} of ${size}`, fixed(mean)].forEach((textContent, at) =>
       add(line, "td", { textContent, className: at < 2 ? "text" : "" }),
     );
   }
