@@ -1,11 +1,13 @@
 """The examples of docs/results.md hand the right numbers to decoupler and scanpy."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from tests.test_docs import ROOT, examples
 
 
+@pytest.mark.long
 def test_decoupler_and_scanpy_get_the_result(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
