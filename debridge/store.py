@@ -34,11 +34,6 @@ class Part:
         """Positions of all genes: best first, ties in the order of ``var``, untested last."""
         return np.argsort(-self.fields["score"], kind="stable")
 
-    def best(self, count: int) -> np.ndarray:
-        """The first `count` of `ranking`, without untested genes."""
-        top = self.ranking()[:count]
-        return top[~np.isnan(self.fields["score"][top])]
-
 
 @dataclass(frozen=True)
 class Result:

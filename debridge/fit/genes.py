@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
@@ -49,14 +50,11 @@ def fit_genes(
         moments = moments.of_genes(genes)
     if question.expects == "log" and not voom:
         checks.warn_of_scale(question.layer, design.levels, moments)
-    trend = (
-        (question.layer is None and not voom and holds_log_cpm(adata))
-        if question.trend is None
-        else question.trend
-    )
-    fitted = {"trend": trend, "formula_columns": design.formula_columns or None} | cells.note_unpooling(
-        design, moments, trend or voom
-    )
+    trend = question.trend
+    if trend is None:
+        trend = question.layer is None and not voom and holds_log_cpm(adata)
+    fitted: dict[str, Any] = {"trend": trend, "formula_columns": design.formula_columns or None}
+    fitted |= cells.note_unpooling(design, moments, trend or voom)
     fit = Fit(
         design,
         matrix,

@@ -23,9 +23,16 @@ _LEAST_INFLATION = 1.2
 
 
 def warn_of_ignored_subjects(obs: pd.DataFrame, fit: Fit, used: Collection[Any]) -> None:
-    """Whatever a column is called: its levels must lie on one side of a comparison, and their residuals agree."""
+    """Whatever a column is called: its levels must lie on one side of a comparison, and their residuals agree.
+
+    The columns of `pp.check_samples` are made from those residuals, so they do not count.
+    """
     design = fit.design
-    others = [(name, obs.iloc[:, at]) for at, name in enumerate(obs.columns) if name not in used]
+    others = [
+        (name, obs.iloc[:, at])
+        for at, name in enumerate(obs.columns)
+        if name not in used and not str(name).startswith("qc_")
+    ]
     if (
         not others
         or design.blocks is not None

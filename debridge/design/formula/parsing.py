@@ -7,6 +7,7 @@ import builtins
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from keyword import iskeyword
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ def read(text: str) -> SimpleFormula:
             f"The formula {quoted(text)} cannot hold a |. For subjects as a random effect, give block."
         )
     try:
-        formula = Formula(text)
+        formula = _formula(text)
     except (FormulaicError, SyntaxError, ValueError, IndexError) as error:
         reason = str(error).strip().splitlines()[0]
         raise InputError(
@@ -92,6 +93,16 @@ def read(text: str) -> SimpleFormula:
     if not len(formula):
         raise InputError(f"The formula {quoted(text)} has no terms.")
     return formula
+
+
+def _formula(text: str) -> Any:
+    try:
+        return Formula(text)
+    except SyntaxError:
+        # Inside a function, formulaic takes a column such as `class` for Python's keyword, unless Q names it.
+        return Formula(
+            _BACKTICKS.sub(lambda name: f"Q('{name[1]}')" if iskeyword(name[1]) else name[0], text)
+        )
 
 
 def _names(expression: str, known: dict[str, Any]) -> Iterator[str]:

@@ -68,7 +68,7 @@ def adjust_for_hidden_factors(
     directions, eigenvalues, leakage = directions[:, :count], spectrum.values[:count], spectrum.leakage(count)
     means, loadings, rss = space.project(directions, leakage)
     df = np.maximum(fit.solution.df - count, 1)
-    scale = statistics.variance_scale(rss, df, loadings, eigenvalues)
+    scale = statistics.variance_scale(rss, df, loadings, eigenvalues, legacy=fit.legacy)
     prior = fit_prior(rss / scale / df, df, legacy=fit.legacy)
     sd = np.sqrt(Residuals(fit.mean, rss, df, prior.var * scale, prior.df).moderated_var)
     signs = np.where((loadings / sd).sum(axis=1) < 0, -1, 1)

@@ -205,6 +205,14 @@ def test_names_and_labels_stay_data(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+def test_a_column_may_be_called_as_a_keyword_of_python():
+    adata = crossed()
+    expected = found(adata, design="~ sex * time", groupby="sex")
+    adata.obs = adata.obs.rename(columns={"sex": "class"})
+    for design in ("~ class * time", "~ C(`class`) * time"):
+        np.testing.assert_allclose(found(adata, design=design, groupby="class"), expected)
+
+
 def test_a_stored_formula_is_never_evaluated(tmp_path):
     adata = crossed()
     db.tl.anova(adata, "sex", design=DESIGN)

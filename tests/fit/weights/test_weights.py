@@ -152,6 +152,9 @@ def test_repeated_subjects_are_named_and_block_ends_the_false_list():
 
 def test_subjects_that_do_no_harm_get_no_warning():
     assert messages(repeated(correlation=0), "group") == ""
+    checked = repeated((2,) * 8)
+    checked.obs = checked.obs.rename(columns={"who": "qc_nearest"})
+    assert messages(checked, "group") == ""
     paired = repeated((2,) * 8)
     paired.obs["group"] = np.tile([False, True], 8)
     assert messages(paired, "group") == ""
