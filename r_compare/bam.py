@@ -140,7 +140,7 @@ def run(study: Study) -> None:
 
     study.heading("Table 2: `bam_normal`")
     normal = simulation("bam_normal", TABLE_2)
-    table(study, normal, TABLE_2, f"{ONE_DATA_SET} {FDRMIX_NULL}")
+    table(study, normal, TABLE_2, "The reasons are those of Table 1.")
     example = db.tl.bam(db.bm.simulate("bam_normal", **size), "group", copy=True, **POOLED)
     with study.figure(
         "normal", "The shrinkage plot, BAM against Z, and TotalMiss (figures 2 to 4)", 3
@@ -151,7 +151,12 @@ def run(study: Study) -> None:
 
     study.heading("Table 3: `bam_clumpy`")
     study.text("As in the paper, this study has five times as many data sets.")
-    table(study, simulation("bam_clumpy", TABLE_3, replicates=5), TABLE_3, f"{FDRMIX_NULL} {CLUMPY_BH}")
+    table(
+        study,
+        simulation("bam_clumpy", TABLE_3, replicates=5),
+        TABLE_3,
+        f"For FDRmix, see Table 1. {CLUMPY_BH}",
+    )
 
     study.heading("Remark 7: `bam_normal` with an effect of 0.5")
     study.text(
@@ -191,7 +196,12 @@ def table(study: Study, result: db.bm.Benchmark, published: Published, why: str)
                 for name, (_, digits) in COLUMNS.items()
             ]
             rows.append([method, alpha, *cells])
-    study.table(["Method", "alpha", *(title for title, _ in COLUMNS.values())], rows, why)
+    study.table(
+        ["Method", "alpha", *(title for title, _ in COLUMNS.values())],
+        rows,
+        why,
+        omit=["FNR", "Type I", "Type II", "Holm", 0.01],
+    )
 
 
 def misses(study: Study, results: dict[str, db.bm.Benchmark], methods: Any) -> None:
@@ -206,7 +216,11 @@ def misses(study: Study, results: dict[str, db.bm.Benchmark], methods: Any) -> N
         ]
         for method in methods
     ]
-    study.table(["Method", *(f"alpha {alpha} {name}".strip() for name, alpha in columns)], rows)
+    study.table(
+        ["Method", *(f"alpha {alpha} {name}".strip() for name, alpha in columns)],
+        rows,
+        omit=[f"alpha 0.01 {name}".strip() for name in results],
+    )
 
 
 def curves(result: db.bm.Benchmark, methods: Any) -> dict[str, pd.DataFrame]:

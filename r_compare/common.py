@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -76,7 +76,7 @@ class Cell:
 
 @dataclass
 class Study:
-    """One paper's run. Its text and figures go to `out` and, from a full run, into the docs."""
+    """One paper's run. Its text and figures go to `out` and, abridged and from a full run, into the docs."""
 
     name: str
     replicates: int
@@ -85,6 +85,7 @@ class Study:
     out: Path
     jobs: int | None
     lines: list[str] = field(default_factory=list)
+    abridged: list[str] = field(default_factory=list)
 
     @property
     def publishes(self) -> bool:
@@ -102,16 +103,22 @@ class Study:
     def heading(self, title: str, level: int = 3) -> None:
         self.text(f"{'#' * level} {title}")
 
-    def text(self, paragraph: str) -> None:
+    def text(self, paragraph: str, abridged: str | None = None) -> None:
         self.lines += [paragraph, ""]
+        self.abridged += [abridged or paragraph, ""]
 
-    def table(self, header: list[str], rows: Iterable[list[Any]], why: str = "") -> None:
-        """A table of text and `Cell`s. `why` gives the reason for the cells that differ, and is needed if any do."""
+    def table(
+        self, header: list[str], rows: Iterable[list[Any]], why: str = "", omit: Collection[Any] = ()
+    ) -> None:
+        """A table of text and `Cell`s. `why` gives the reason for the cells that differ, and is needed if any do.
+
+        The docs leave out the columns whose title is in `omit`, and the rows with a label in it.
+        """
         rows = list(rows)
         differs = any(isinstance(cell, Cell) and cell.differs for row in rows for cell in row)
         if differs and not why and self.publishes:
             raise SystemExit(f"A table of {self.name} ({header}) differs from the paper and gives no reason.")
-        self.text(markdown_table(header, rows))
+        self.text(markdown_table(header, rows), abridged_table(header, rows, omit))
         if why:
             self.text(why)
 
@@ -132,7 +139,7 @@ class Study:
         self.out.mkdir(parents=True, exist_ok=True)
         (self.out / f"{self.name}.md").write_text(section, encoding="utf-8")
         if self.publishes:
-            replace_section(DOCS / "published.md", self.name, section)
+            replace_section(DOCS / "published.md", self.name, "\n".join(self.abridged))
 
 
 def markdown_table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
@@ -141,6 +148,12 @@ def markdown_table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
     return "\n".join(
         "| " + " | ".join(str(cell).replace("|", r"\|") for cell in line) + " |" for line in lines
     )
+
+
+def abridged_table(header: list[str], rows: list[list[Any]], omit: Collection[Any]) -> str:
+    shown = [at for at, title in enumerate(header) if title not in omit]
+    kept = [row for row in rows if not any(label in omit for label in row if not isinstance(label, Cell))]
+    return markdown_table([header[at] for at in shown], [[row[at] for at in shown] for row in kept])
 
 
 def publish(page: str, name: str, text: str, *, into_docs: bool) -> None:

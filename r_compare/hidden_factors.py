@@ -23,7 +23,7 @@ from debridge.stats.multiple import benjamini_hochberg
 from r_compare.common import Cell, Estimate, markdown_table, publish
 from r_compare.sva_limma import Peer, started
 
-SETTINGS = ((10, (0.5, 1.5)), (5, (1, 3)), (3, (1, 3)))
+SETTINGS = ((10, (0.5, 1.5)), (5, (1, 3)))
 """Samples per group, and the shifts in standard deviations."""
 MAIN, OTHERS = ("Alon tumors", "ALL NEG", "bladder cancers"), ("Alon normals", "ALL BCR/ABL", "ALL T cells")
 
@@ -154,19 +154,6 @@ def hard_cases_table(r: Peer, source: AnnData, genes: int, runs: int) -> str:
     return f"ALL NEG, 10 + 10 samples, shifts of 1 to 3 SD, {runs} runs.\n\n{markdown_table(header, rows)}"
 
 
-def independent_table(r: Peer, genes: int, runs: int) -> str:
-    def make(size: int, shifts: tuple[float, float], seed: int) -> AnnData:
-        random = np.random.default_rng(seed)
-        noise = random.normal(size=(60, genes)) / np.sqrt(random.chisquare(5, genes))
-        return db.bm.real_noise(AnnData(noise), sizes=(size, size), shifts=shifts, rng=random)
-
-    rows = []
-    for size, shifts in SETTINGS:
-        found = head_to_head(r, partial(make, size, shifts), runs)
-        rows.append([f"{size} + {size}", f"{(found['factors'] > 0).sum()} of {runs}", ratio(found, "limma")])
-    return markdown_table(["Samples", "Runs with a factor", "True genes × limma"], rows)
-
-
 def speed(r: Peer, source: AnnData, genes: int) -> str:
     found = head_to_head(r, lambda _: draw(source, genes, 10, 0), 3, 3)
     ours, sva = found["seconds"].min(), found["sva_seconds"].min()
@@ -182,7 +169,6 @@ def sections_of(r: Peer, quick: bool) -> dict[str, Callable[[], str]]:
     sections = {
         "real_noise": lambda: real_noise_table(r, data, MAIN[:1] if quick else MAIN, genes, many, sva=True),
         "other_noise": lambda: real_noise_table(r, data, OTHERS, genes, 2 * few, sva=False),
-        "independent": lambda: independent_table(r, genes, few),
         "hard_cases": lambda: hard_cases_table(r, data["ALL NEG"], genes, few),
         "speed": lambda: speed(r, data["ALL NEG"], genes if quick else data["ALL NEG"].n_vars),
     }

@@ -117,7 +117,7 @@ def alon(study: Study) -> None:
         why="These data barely identify the model. Under the printed prior the posterior runs from a wide null with "
         "few differing genes to a null near 1 with most differing. A tighter prior picks the second and gives the "
         "paper's scales, but not its count, which hangs on pi, and the paper does not report pi. The default holds pi "
-        "at or below 0.5.",
+        "at or below 0.5, and asks for Benjamini and Hochberg's rule too.",
     )
     with study.figure(
         "alon", "The posterior under the printed prior; the fit and QQ check under Gamma(100, 0.01)", 3
@@ -130,7 +130,9 @@ def alon(study: Study) -> None:
 def lists(study: Study) -> None:
     study.heading("The simulations' gene lists beside R")
     study.text("Not in the paper: each method with its defaults at a nominal false discovery rate of 5%.")
-    methods = [KEY, "limma", "qvalue", "sam"]
+    methods = {KEY: KEY, 'rule="posterior"': (KEY, {"rule": "posterior"})} | {
+        name: name for name in ("limma", "qvalue", "sam")
+    }
     size = {"n_genes": 500} if study.quick else {}
     result = study.benchmark({name: (name, size) for name in ("ji_1", "ji_2")}, methods)
     columns = [(name, metric) for name in ("ji_1", "ji_2") for metric in ("sensitivity", "fdr")]
@@ -140,7 +142,7 @@ def lists(study: Study) -> None:
             [f"`{m}`", *(Cell(Estimate.of(result, m, metric, name), digits=3) for name, metric in columns)]
             for m in methods
         ],
-        why="In `ji_2` the mixture's false discovery rate is well above 5%, and its model check warns: its alternative "
+        why="In `ji_2` the paper's rule has a false discovery rate well above 5%, and its model check warns: its alternative "
         "expects many small effects, so it takes large null statistics for them.",
     )
 

@@ -41,6 +41,7 @@ def run(study: Study) -> None:
     study.table(
         ["Statistic", *(f"{n} false positives" for n in shown)],
         [[name, *(Cell(Estimate.of(result, name, f"at {n}")) for n in shown)] for name in METHODS],
+        omit=["10 false positives", "100 false positives", "B, p = 0.005"],
     )
     curves = {
         name: pd.DataFrame(

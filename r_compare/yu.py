@@ -97,7 +97,12 @@ def ranking_table(study: Study, name: str, methods: Any, published: Any, why: st
         hits = found[1].mean
         rates = (1 - hits / LENGTHS[1], (differing - hits) / (sizes["n_genes"] - LENGTHS[1]))
         rows.append([method, *cells, *(f"{rate:.3f}" for rate in rates)])
-    study.table(["Method", *(f"Top {k}" for k in LENGTHS), "cFDR at 250", "FNDR at 250"], rows, why)
+    study.table(
+        ["Method", *(f"Top {k}" for k in LENGTHS), "cFDR at 250", "FNDR at 250"],
+        rows,
+        why,
+        omit=["Top 200", "Top 300", "cFDR at 250", "FNDR at 250"],
+    )
 
 
 def guide_values(study: Study, n_genes: int, permutations: int) -> None:
@@ -201,8 +206,8 @@ def run(study: Study) -> None:
     n_genes, permutations = (600, 20) if study.quick else (5000, 100)
     study.heading("Yu, Chen & Kuo (2008): calibrated Bayes factors", 2)
     study.text(
-        f"True genes among the top 200, 250 and 300, over {study.replicates} data sets (the paper: 500). Its other "
-        "columns follow from these counts. The Bayes factors use the paper's prior, with alpha = beta = 1, except "
+        f"True genes among the top genes, over {study.replicates} data sets (the paper: 500). Its other "
+        "columns follow from such counts. The Bayes factors use the paper's prior, with alpha = beta = 1, except "
         "where the prior is fitted."
     )
     fitted = {"Cal. BF, fitted prior": "calibrated_bf"}
