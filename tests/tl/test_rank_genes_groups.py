@@ -140,3 +140,5 @@ def test_fold_changes_of_cells_are_log2_or_missing():
     for adata in (unlogged, *scaled, *(ad.AnnData(one.X, obs=one.obs) for one in scaled)):
         with pytest.warns(db.DebridgeWarning, match="give log_base"):
             assert fold_changes(adata).isna().all()
+    assert scaled[0].uns["rank_genes_groups"]["pts"].median(axis=None) < 0.5
+    assert scaled[1].uns["rank_genes_groups"]["pts"].isna().all(axis=None)

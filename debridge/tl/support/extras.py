@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from debridge.fit.result import Fit, Tested
+from debridge.matrix.scale import glance
 from debridge.stats.arrays import FloatArray
 from debridge.stats.contrast import Contrast
 from debridge.stats.false_share import false_share, false_share_of_t
@@ -26,6 +27,8 @@ def with_extras(outcome: Outcome, fit: Fit) -> Outcome:
         sizes["columns"] = fit.design.about[outcome.comparison]
     if outcome.comparison.kind == "rest":
         at, n, nonzero = np.searchsorted(fit.genes, outcome.genes), fit.moments.n, fit.moments.nonzero
+        if glance.centred(fit.moments):
+            nonzero = np.full(n.shape, np.nan)
         fields["share_group"] = nonzero[group, at] / n[group, at]
         fields["share_reference"] = (rest @ nonzero)[at] / (rest @ n)[at]
     return Outcome(outcome.comparison, outcome.genes, fields, sizes | fit.fitted | dict(outcome.fitted))
