@@ -142,8 +142,8 @@ def lists(study: Study) -> None:
             [f"`{m}`", *(Cell(Estimate.of(result, m, metric, name), digits=3) for name, metric in columns)]
             for m in methods
         ],
-        why="In `ji_2` the paper's rule has a false discovery rate well above 5%, and its model check warns: its alternative "
-        "expects many small effects, so it takes large null statistics for them.",
+        why="In `ji_2` the paper's rule has a false discovery rate well above 5%, and the model check warns: the "
+        "alternative expects many small effects, so it takes large null statistics for them.",
     )
 
 

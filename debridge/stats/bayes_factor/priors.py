@@ -16,17 +16,16 @@ class TwoVariancePrior:
 
     In each group it stands for ``a0 * n0`` earlier samples with mean `x0` and standard deviation `s0`, on top of
     an InvGamma(`alpha`, `beta`) for the variance. Any field may be a mapping from group label to value.
+    By default `a0` is 0.05, `n0` the group's size and `x0` the gene's own mean; without `s0`, the earlier samples
+    inform only the mean.
     """
 
     x0: Any = None
-    """By default each gene is centred on its own mean."""
     s0: Any = None
     a0: Any = None
-    """By default 0.05."""
     alpha: Any = None
     beta: Any = None
     n0: Any = None
-    """By default the gene's number of values in the group."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
