@@ -108,12 +108,12 @@ def calibrated_bf(
         if model == "gamma":
             bf_options.refuse_non_positive(adata, fit, question.layer)
         mostly_zero = bool(fit.mostly_zero.mean() > _MOSTLY_ZERO_GENES)
-        settings = models.Settings(model, given_prior.two_sided, fit.trend, draws, seed, mostly_zero)
+        settings = models.Settings(
+            model, given_prior.two_sided, fit.trend, fit.legacy, draws, seed, mostly_zero
+        )
         for tested in fit.contrasts():
             contrast, own_rule = tested.contrast, replace(base_rule, guide_genes=length_of(tested.comparison))
-            given = ({} if history is None else history.prior(tested, model, fit.trend)) | given_prior.of(
-                tested
-            )
+            given = ({} if history is None else history.prior(tested, settings)) | given_prior.of(tested)
             calibration, fitted = models.calibrate(contrast, given, settings)
             selection = rules.select(calibration, own_rule)
             fitted |= {

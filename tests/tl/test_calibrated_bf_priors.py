@@ -170,3 +170,16 @@ def test_bad_priors_are_refused(model, prior, message):
     with pytest.raises(InputError, match=message):
         db.tl.calibrated_bf(adata, "group", model=model, prior=prior)
     assert not adata.uns
+
+
+def test_legacy_reaches_the_gamma_shapes_prior():
+    adata = make_adata((4, 4))
+    adata.X = 2**adata.X
+    adata.X[:2, ::2] = np.nan
+    old, new = (
+        db.tl.calibrated_bf(adata, "group", model="gamma", legacy=legacy, copy=True).uns["calibrated_bf"][
+            "shape"
+        ]
+        for legacy in (True, False)
+    )
+    assert old != new and old == pytest.approx(new, rel=0.1)

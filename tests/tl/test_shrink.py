@@ -4,6 +4,7 @@ import pytest
 from scipy import sparse
 
 import debridge as db
+from tests import experiments
 from tests.helpers import make_adata
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cannot be tested")
@@ -80,7 +81,29 @@ def test_other_forms_of_matrix(form):
 
 
 @pytest.mark.parametrize(("sizes", "genes"), [((1, 2), 100), ((2, 2), 100), ((4, 4), 1), ((4, 4), 2)])
+@pytest.mark.filterwarnings("ignore::debridge.DebridgeWarning")
 def test_the_smallest_studies(sizes, genes):
     adata = make_adata(sizes, genes)
     db.tl.shrink(adata, "group")
     assert db.get.results(adata, "shrink").notna().all(axis=None)
+
+
+def test_what_a_block_explains_is_no_correlation_between_genes():
+    adata = experiments.repeated(genes=1000)
+    with pytest.warns(db.DebridgeWarning, match="block"):
+        db.tl.shrink(adata, "group", key_added="ignored")
+    db.tl.shrink(adata, "group", block="who")
+    ignored, blocked = (db.get.fitted(adata, key)["rms_correlation"] for key in ("ignored", "shrink"))
+    assert blocked < 0.05 < 0.1 < ignored
+    assert adata.var["shrink_selected"].sum() <= 1 < 100 < adata.var["ignored_selected"].sum()
+
+
+def test_weights_shrink_the_weighted_effects():
+    adata = experiments.counts((1, 0.05, 1, 1, 1, 1, 0.1, 1))
+    db.pp.log_cpm(adata)
+    for method in (db.tl.shrink, db.tl.moderated_t):
+        method(adata, "group", weights="voom")
+    var = adata.var
+    np.testing.assert_allclose(var["shrink_score"], var["moderated_t_score"])
+    assert adata.uns["shrink"]["rms_correlation"] < 0.1
+    assert var["is_de"][var["shrink_selected"]].mean() > 0.88

@@ -37,6 +37,7 @@ class Settings:
     model: str
     two_sided: bool
     trend: bool
+    legacy: bool
     n_draws: int | None
     seed: int
     mostly_zero: bool
@@ -218,7 +219,7 @@ def _gamma(contrast: Contrast, given: Given, settings: Settings) -> tuple[Calibr
     log_ratio = np.log(group.mean) - np.log(reference.mean)
     shape, df = _filled(given, "shape", np.nan), np.array(np.inf)
     if np.isnan(shape).any():
-        fitted, df = gamma_shape([reference, group], settings.trend)
+        fitted, df = gamma_shape([reference, group], settings.trend, settings.legacy)
         shape = _filled(given, "shape", fitted)
     se = np.sqrt(contrast.unscaled_var / shape)
     kappa = _filled(given, "kappa", np.exp(_typical_size(log_ratio, se)))
@@ -230,12 +231,12 @@ def _gamma(contrast: Contrast, given: Given, settings: Settings) -> tuple[Calibr
     return _where_fitted(calibration, given, "shape", df), _medians(shape=shape, kappa=kappa)
 
 
-def gamma_shape(groups: list[GroupSummary], trend: bool) -> tuple[FloatArray, FloatArray]:
+def gamma_shape(groups: list[GroupSummary], trend: bool, legacy: bool) -> tuple[FloatArray, FloatArray]:
     """One over the squared coefficient of variation, moderated as a variance is, and its degrees of freedom."""
     df = np.sum([group.n - 1 for group in groups], axis=0)
     ss = np.sum([group.ss / np.square(group.mean) for group in groups], axis=0)
     level, known = np.mean([np.log(group.mean) for group in groups], axis=0), df > 0
-    prior = fit_prior(ss[known] / df[known], df[known], level[known] if trend else None)
+    prior = fit_prior(ss[known] / df[known], df[known], level[known] if trend else None, legacy=legacy)
     prior_var, prior_df = np.full(df.size, np.median(prior.var)), np.clip(prior.df[0], 1e-3, 1e12)
     prior_var[known] = prior.var
     return (df + prior_df) / (ss + prior_df * prior_var), df + prior_df

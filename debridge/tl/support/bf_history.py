@@ -18,7 +18,7 @@ from debridge.matrix.access import Matrix
 from debridge.matrix.moments import pool
 from debridge.matrix.moments_pass import summarise
 from debridge.stats.arrays import FloatArray, IntArray
-from debridge.stats.bayes_factor.models import gamma_shape
+from debridge.stats.bayes_factor.models import Settings, gamma_shape
 from debridge.stats.contrast import GroupSummary
 from debridge.stats.moderation import fit_prior
 
@@ -47,8 +47,9 @@ class History:
         except InputError as error:
             raise InputError(f"In the historical data: {error}") from None
 
-    def prior(self, tested: Tested, model: str, trend: bool) -> dict[str, FloatArray]:
+    def prior(self, tested: Tested, settings: Settings) -> dict[str, FloatArray]:
         """The fields that the past can give, NaN for the genes of which it knows too little."""
+        model = settings.model
         found = self._summaries(tested.comparison, self.positions[tested.genes])
         known = np.all([(side.n > 1) & ((side.mean > 0) | (model != "gamma")) for side in found], axis=0)
         known &= np.any([side.ss > 0 for side in found], axis=0)
@@ -64,7 +65,7 @@ class History:
             )
         sides = [GroupSummary(side.n[known], side.mean[known], side.ss[known]) for side in found]
         result = {}
-        for name, values in _fields(sides, model, tested.contrast.reference is None, trend).items():
+        for name, values in _fields(sides, tested.contrast.reference is None, settings).items():
             result[name] = np.full((*values.shape[:-1], known.size), np.nan)
             result[name][..., known] = values
         return result
@@ -99,15 +100,16 @@ def _has(codes: IntArray, levels: list[Any], label: Any) -> np.ndarray:
     return np.zeros(codes.size, bool) if found is None else codes == found
 
 
-def _fields(sides: list[GroupSummary], model: str, one_sample: bool, trend: bool) -> dict[str, FloatArray]:
+def _fields(sides: list[GroupSummary], one_sample: bool, settings: Settings) -> dict[str, FloatArray]:
+    model, trend, legacy = settings.model, settings.trend, settings.legacy
     n, mean, ss = (np.array([getattr(side, name) for side in sides]) for name in ("n", "mean", "ss"))
     if model == "gamma":
-        shape, _ = gamma_shape(sides, trend)
+        shape, _ = gamma_shape(sides, trend, legacy)
         alpha0 = HISTORICAL_A0 * shape * n[0]
         return {"shape": shape, "alpha0": alpha0, "beta0": alpha0 * mean[0]}
     if model == "equal_variance":
         df, rss = (n - 1).sum(axis=0), ss.sum(axis=0)
-        prior = fit_prior(rss / df, df, pool(n, mean, ss).mean if trend else None)
+        prior = fit_prior(rss / df, df, pool(n, mean, ss).mean if trend else None, legacy=legacy)
         sigma2 = prior.var + (rss - df * prior.var) / (df + prior.df)
         return {"sigma2": sigma2} | ({"mu_delta": mean[1] - mean[0]} if len(sides) == 2 else {})
     fields = {"s0": np.sqrt(ss / (n - 1)), "n0": n, "a0": np.full_like(n, HISTORICAL_A0)}
