@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -22,6 +23,7 @@ from debridge.fit.strata import shared_fits
 
 # The number of values beyond which a baseline takes minutes, or several GB for its dense copies.
 _MOST_VALUES = {"sam": 5e6, "limma": 5e7}
+_MOST_VALUES_REFITTED = 2e6
 _MOST_SENT = 5e6
 
 _Found = tuple[store.Result, Any]
@@ -43,6 +45,10 @@ def run(
     if not done:
         raise InputError(attempts.failures.get(DEFAULT_LEAD) or attempts.failures[planned[0].name])
     attempts.note_skipped()
+    for entry in done:
+        # The report shows the stored warnings.
+        record = adata.uns[entry.key]
+        record["warnings"] = np.array([entry.reword(text) for text in record["warnings"]], object)
     _put_in_order(adata, [entry.key for entry in done])
     return done
 
@@ -158,7 +164,10 @@ def _twin(adata: AnnData) -> AnnData:
 
 
 def _refuse_if_slow(adata: AnnData, entry: Planned, child: Child) -> None:
-    if adata.n_obs * adata.n_vars > _MOST_VALUES.get(entry.name, float("inf")):
+    most = _MOST_VALUES.get(entry.name, float("inf"))
+    if entry.name == "limma" and entry.shared.keys() & {"block", "sample_weights"}:
+        most = _MOST_VALUES_REFITTED
+    if adata.n_obs * adata.n_vars > most:
         child.stop()
         raise DesignError(
             f"At {adata.n_vars:,} genes x {adata.n_obs:,} samples it would take minutes. To run it all the same, "

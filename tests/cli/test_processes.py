@@ -1,4 +1,4 @@
-"""R's baselines in a child process: real crashes and real signals."""
+"""Methods in child processes: real crashes and real signals."""
 
 import os
 import signal
@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import anndata
 import psutil
 import pytest
 from numpy.testing import assert_allclose
@@ -15,10 +16,10 @@ import debridge as db
 from debridge.cli import running
 from tests.helpers import make_adata
 
-pytestmark = pytest.mark.r
 RUN = "run m.csv --samples s.csv --out out --groupby group --reference a --no-xlsx"
 
 
+@pytest.mark.r
 def test_a_baseline_gives_what_it_gives_in_python_and_keeps_its_place(cli, study):
     run = cli(f"{RUN} --methods qvalue,limma,bh --pvalues limma")
     db.r.limma(study, "group")
@@ -29,6 +30,7 @@ def test_a_baseline_gives_what_it_gives_in_python_and_keeps_its_place(cli, study
     assert "selected by q-value" in run.stdout.splitlines()[0]
 
 
+@pytest.mark.r
 def test_a_crash_of_r_costs_only_that_baseline_unless_it_was_named(cli, study, monkeypatch):
     crash = "function(...) tools::pskill(Sys.getpid(), 11)"
     Path("profile.R").write_text(f"setHook(packageEvent('limma', 'onLoad'), {crash})\n")
@@ -48,12 +50,26 @@ def test_a_crash_of_r_costs_only_that_baseline_unless_it_was_named(cli, study, m
     assert set(psutil.Process().children()) <= before
 
 
+@pytest.mark.r
 def test_an_rpy2_that_crashes_at_its_start_is_told_from_a_crash_of_r(cli, study, tmp_path, monkeypatch):
     (tmp_path / "site/rpy2").mkdir(parents=True)
     (tmp_path / "site/rpy2/__init__.py").write_text("import os; os.abort()")
     monkeypatch.syspath_prepend(tmp_path / "site")
     text = cli(f"{RUN} --methods limma", fails=True).text
     assert "rpy2 cannot start R" in text and "pip install" in text
+
+
+def test_ebs_on_another_core_stores_what_it_does_in_python(study, tmp_path):
+    line = f"{RUN} --methods ebs,moderated_t --hidden-factors 1"
+    subprocess.run(
+        [sys.executable, "-m", "debridge", *line.split()], cwd=tmp_path, check=True, capture_output=True
+    )
+    for method in (db.tl.ebs, db.tl.moderated_t):
+        method(study, "group", reference="a", hidden_factors=1)
+    result, expected = anndata.read_h5ad(tmp_path / "out/results.h5ad"), study.var.drop(columns="is_de")
+    assert list(result.var.columns) == list(expected.columns)
+    assert_allclose(result.var.astype(float), expected.astype(float), rtol=1e-6)
+    assert_allclose(result.obsm["ebs_factors"], study.obsm["ebs_factors"], rtol=1e-6)
 
 
 def wait_for(condition, seconds):
@@ -70,6 +86,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.r
 @pytest.mark.parametrize(
     "number", [signal.SIGINT, signal.SIGTERM, pytest.param(signal.SIGKILL, marks=pytest.mark.long)]
 )

@@ -63,6 +63,7 @@ def test_by_default_every_method_runs_or_is_skipped_with_a_note(cli, study):
     assert list(run.table.columns) == list(result.var.columns) == in_order
     assert "selected by Moderated t" in run.stdout.splitlines()[0]
     assert "Skipped sam." in run.text and "Skipped sam." in Path("out/report.html").read_text("utf-8")
+    assert "astype" not in Path("out/report.html").read_text("utf-8")
     assert run.text.count("give --categorical 'pair'") == 1
 
 
