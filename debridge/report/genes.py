@@ -19,7 +19,7 @@ from debridge.report.figures import MOST_COMPARISONS
 from debridge.report.packing import packed, visible
 from debridge.stats.arrays import IntArray
 
-# With the values, these keep a page under about 15 MB, which opens in a second or two.
+# With the values, these keep a page within about 16 MB, which opens in a second or two.
 _LEAST_GENES, _MOST_GENES = 200, 80_000
 _MOST_TABLE_BYTES = 6_500_000
 _ENOUGH_GENES = 25_000
