@@ -182,13 +182,8 @@ def listed_names(sheet: SampleSheet, names: list[str], noun: str, place: str) ->
 
 def join(adata: AnnData, sheet: SampleSheet) -> None:
     """Add the sheet to ``obs``. It may name the samples as a column of ``obs`` does: by title, or by donor."""
-    own = {"": as_names(adata.obs_names)}
-    if sheet.best(own[""])[1].count < min(adata.n_obs, len(sheet.table)):
-        texts = [name for name in adata.obs.columns if not pd.api.types.is_numeric_dtype(adata.obs[name])]
-        own |= {name: as_names(adata.obs[name]) for name in texts}
-    found = {name: sheet.best(list(dict.fromkeys(names)))[1] for name, names in own.items()}
-    by = "" if found[""].exact else max(found, key=lambda name: found[name].strength)
-    codes, names = pd.factorize(np.array(own[by], object))
+    by = _naming_column(adata.obs, sheet)
+    codes, names = pd.factorize(np.array(as_names(adata.obs[by] if by else adata.obs_names), object))
     rows = sheet.rows_for(list(names))
     if (rows < 0).any():
         warn(
@@ -209,3 +204,21 @@ def join(adata: AnnData, sheet: SampleSheet) -> None:
     if changed := [name for name in shared if as_names(added[name]) != as_names(adata.obs[name])]:
         warn(f"{sheet.name} replaces the file's own {listing(changed)}.")
     adata.obs = pd.concat([adata.obs.drop(columns=shared), added], axis=1)
+
+
+def _naming_column(obs: pd.DataFrame, sheet: SampleSheet) -> str:
+    """The column of ``obs`` whose values the sheet lists, or "" for the index."""
+
+    def best(values: pd.Series | pd.Index) -> tuple[str, Match]:
+        return sheet.best(list(dict.fromkeys(as_names(values))))
+
+    # A sheet with one row for each sample of cells spares the search among their barcodes.
+    if "sample" in obs and len(sheet.table) < len(obs) and obs["sample"].nunique() < len(obs):
+        column, by_sample = best(obs["sample"])
+        if by_sample.exact == obs["sample"].nunique() and len(set(sheet.keys[column])) == len(sheet.table):
+            return "sample"
+    found = {"": best(obs.index)[1]}
+    if found[""].exact or found[""].count >= min(len(obs), len(sheet.table)):
+        return ""
+    found |= {name: best(obs[name])[1] for name in obs if not pd.api.types.is_numeric_dtype(obs[name])}
+    return max(found, key=lambda name: found[name].strength)

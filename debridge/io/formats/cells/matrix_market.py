@@ -20,7 +20,7 @@ from debridge.io.text.delimited import Text, cells
 from debridge.io.text.source import Source
 
 _SIZE = re.compile(rb"^[ \t]*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*$", re.M)
-_NOT_A_NUMBER = re.compile(rb"[^\d\s.eE+-]")
+_NOT_A_NUMBER = re.compile(rb"[^\d\s.eE+-]|\d[+-]|\.\d*+\.")
 
 
 def is_matrix_market(file: File) -> bool:
@@ -34,6 +34,7 @@ def read_matrix_market(file: File) -> AnnData:
     if size is None:
         raise InputError(f"{file.name} does not give its numbers of rows and columns. It may be cut short.")
     shape = int(size[1]), int(size[2])
+    features, barcodes = (_without_header(rows, shape) for rows in (features, barcodes))
     if shape not in ((len(features), len(barcodes)), (len(barcodes), len(features))):
         raise InputError(
             f"{file.name} has {shape[0]:,} rows and {shape[1]:,} columns, but {features_file} lists "
@@ -48,6 +49,12 @@ def read_matrix_market(file: File) -> AnnData:
     return of_cells(matrix.T if shape[0] == len(features) else matrix, [row[0] for row in barcodes], var)
 
 
+def _without_header(rows: list[list[str]], shape: tuple[int, int]) -> list[list[str]]:
+    """R titles a written vector x."""
+    titled = vocabulary.is_id(rows[0][0]) or rows[0][0] == "x"
+    return rows[1:] if titled and len(rows) - 1 in shape else rows
+
+
 def _values(file: File, size: re.Match[bytes]) -> Any:
     from scipy.io import mmread
 
@@ -57,13 +64,14 @@ def _values(file: File, size: re.Match[bytes]) -> Any:
     # SciPy takes memory for as many entries as are announced, and stops reading a number at its first odd mark.
     if 2 * entries > len(data) or not data.rstrip(b" \t").endswith(b"\n"):
         raise InputError(f"{file.name} is cut short. {advice}")
-    if odd := _NOT_A_NUMBER.search(data, size.end()):
+    marks = data[size.end() :].translate(None, b"0123456789 \t\n")
+    if odd := marks and _NOT_A_NUMBER.search(data, size.end()):
         line = data.count(b"\n", 0, odd.start()) + 1
         raise InputError(f"Line {line:,} of {file.name} holds something other than numbers. {advice}")
-    if data.find(b".", size.end()) >= 0 or data.find(b"e", size.end()) >= 0:
+    if marks:
         data = data.replace(b"integer", b"real", 1)
     try:
-        return mmread(io.BytesIO(data))
+        return mmread(io.BytesIO(data), spmatrix=False)
     except (ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"{file.name} is cut short or damaged ({error}). {advice}") from None
 
@@ -92,4 +100,4 @@ def _rows(source: Source, encoding: str | None) -> list[list[str]]:
     rows = [cells(record) for _, record in Text.of(source.name, data, separator).records()]
     if not rows:
         raise InputError(f"{source.name} is empty.")
-    return rows[vocabulary.is_id(rows[0][0]) or rows[0][0] == "x" :]
+    return rows
