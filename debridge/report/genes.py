@@ -45,7 +45,7 @@ def data(adata: AnnData, answers: list[Answer]) -> dict[str, Any]:
     genes = pd.unique(np.column_stack(wanted).ravel())
     place = np.full(adata.n_vars, -1)
     place[genes] = np.arange(genes.size)
-    comparisons = []
+    comparisons: list[dict[str, Any]] = []
     for answer, own, columns in zip(answers, wanted, table.numbers(adata, answers), strict=True):
         rows = answer.order[np.isin(answer.order, own)]
         comparisons.append(
