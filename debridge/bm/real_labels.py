@@ -88,7 +88,7 @@ def replicate(
     check_design(adata, arguments)
     units = _Units.of(adata.obs, Question.from_arguments(arguments), n)
     plainly = {name: value for name, value in arguments.items() if name != "hidden_factors"}
-    rows, problems = [], []
+    rows, problems = [], list[tuple[str, int, str, str]]()
     with progress_bar("Replicating", count, show=progress) as advance:
         for number in range(count):
             drawn, seed = units.draw(n, random), int(random.integers(2**31))

@@ -46,7 +46,8 @@ def ebs(
     bandwidth
         Of the kernel density of z. It is meant to oversmooth: a density rule loses all power.
     n_resamples
-        Resamples of the complete null. No adjusted p-value is below 1 / (`n_resamples` + 1).
+        Resamples of the complete null. No adjusted p-value is below 1 / (`n_resamples` + 1). Under the normal
+        null they are stratified, and spent where the list ends.
     null
         ``"normal"`` takes the genes as independent. The others keep their correlation and need the data, so
         they take no `pvalues` but those of `anova` and `moderated_t`: ``"permutation"`` shuffles the labels

@@ -106,6 +106,7 @@ def test_lattice_weighs_two_narrow_modes():
     assert [mass[lattice.x < 2].sum(), mass[lattice.x > 2].sum()] == pytest.approx([0.7, 0.3], abs=1e-3)
 
 
+@pytest.mark.long
 def test_simulation_1_recovers_its_truth_and_keeps_the_fdr():
     rows = []
     for seed in range(30):

@@ -73,6 +73,7 @@ def test_normal_null_equals_drawing_every_gene(size, bandwidth, max_null):
     assert (np.abs(found - expected) <= 4 * np.sqrt(2 * expected * (1 - expected) / draws) + 2 / draws).all()
 
 
+@pytest.mark.long
 def test_familywise_error_on_uniform_pvalues():
     rng, runs = np.random.default_rng(4), 1000
     errors = sum(db.stats.ebs(rng.random(1000), n_resamples=19, rng=rng).selected.any() for _ in range(runs))

@@ -32,6 +32,7 @@ def data_for(model, *arguments, **options):
     return adata
 
 
+@pytest.mark.long
 def test_simulation_1_is_reproduced():
     counts = []
     for seed in range(20):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from debridge.errors import InputError, check_count, check_number, counted, quoted
 from debridge.progress import progress_bar
-from debridge.stats.arrays import BoolArray, FloatArray, Seed, generator
+from debridge.stats.arrays import BoolArray, FloatArray, IntArray, Seed, generator
 from debridge.stats.screening.estimates import estimates
 from debridge.stats.screening.probit import probit
 from debridge.stats.screening.step_down import adjusted_pvalues, count_reached, count_reached_under_normal
@@ -123,6 +123,7 @@ def screen(
     if dropped:
         # Tied p-values have no order, so none of them leaves another's density.
         observed = observed[np.searchsorted(ranked, ranked)]
+    reached: FloatArray | IntArray
     if resamples is None and not dropped:
         reached = count_reached_under_normal(observed, bandwidth, total, settings.alpha, rng)
     else:

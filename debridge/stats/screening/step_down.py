@@ -123,12 +123,12 @@ def _running_minima(genes: int, places: FloatArray, rng: np.random.Generator) ->
     `places` say how far along each order its 1 stands.
     """
     resample, (rank, start) = np.arange(places.size), np.zeros((2, places.size), np.intp)
-    steps = []
+    steps: list[IntArray] = []
     while resample.size:
         # The genes left hold a random subset of the ranks left; the gap to its least is beta-binomial.
         left = genes - start
         rank = rank + 1 + rng.binomial(genes - rank - left, rng.beta(1, left))
-        stop = start + 1 + (rng.integers(left) if steps else (places * genes).astype(np.intp))
+        stop = start + 1 + (rng.integers(left) if steps else places * genes).astype(np.intp)
         steps.append(np.stack([resample, rank, start, stop]))
         more = stop < genes
         resample, rank, start = resample[more], rank[more], stop[more]
