@@ -58,7 +58,7 @@ import debridge as db
 try:
     db.r.limma(db.datasets.alon(), "tissue")
 except db.MissingDependencyError as error:
-    print(error)' | grep -q 'extra \[r\]. To install'
+    print(error)' | grep -q 'another R.*extra \[r\]'
 fi
 # Older pip refuses a URL without a host after a name.
 check "debridge[$extra] @ git+file://localhost$checkout" yes

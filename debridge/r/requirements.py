@@ -69,7 +69,7 @@ def status() -> list[Requirement]:
     rpy2 = metadata.version("rpy2") if installed and not broken else None
     return [
         Requirement("R", found.get("R"), _install_r()),
-        Requirement("rpy2", rpy2, shlex.join(rpy2_command(found.get("R"), rebuild=broken))),
+        Requirement("rpy2", rpy2, _install_rpy2(found.get("R"), rebuild=broken)),
         *(Requirement(name, found.get(name), _install_packages([name])) for name in PACKAGES),
     ]
 
@@ -119,7 +119,7 @@ def missing_runtime() -> MissingDependencyError:
             )
         needs["R"] = _install_r()
     if find_spec("rpy2") is None:
-        needs["rpy2"] = shlex.join(rpy2_command(r_version()))
+        needs["rpy2"] = _install_rpy2(r_version())
     return MissingDependencyError(
         f"This needs {' and '.join(needs)}. To install: {' && '.join(needs.values())}"
     )
@@ -132,8 +132,8 @@ def broken_runtime(reason: str) -> MissingDependencyError:
             f"rpy2 cannot start R ({reason}), and {rscript()} does not run either. To install R: {_install_r()}"
         )
     return MissingDependencyError(
-        f"rpy2 cannot start R {version} ({reason}). It was probably made for another R. This R takes the rpy2 of "
-        f"debridge's extra [{extra(version)}]. To install: {shlex.join(rpy2_command(version, rebuild=True))}"
+        f"rpy2 cannot start R {version} ({reason}). It was probably made for another R. "
+        f"To install the one that fits: {_install_rpy2(version, rebuild=True)}"
     )
 
 
@@ -160,6 +160,10 @@ def _install_r() -> str:
     if _has_apt():
         return f"{_APT} r-base-core r-base-dev libtirpc-dev r-bioc-biobase r-bioc-limma r-cran-samr r-bioc-qvalue"
     return "brew install r" if sys.platform == "darwin" else "conda install -c conda-forge r-base"
+
+
+def _install_rpy2(version: str | None, rebuild: bool = False) -> str:
+    return f"{shlex.join(rpy2_command(version, rebuild))}  # the extra [{extra(version)}] of debridge"
 
 
 def _install_packages(names: Sequence[str]) -> str:
