@@ -62,7 +62,7 @@ class Screen:
     def table(
         self, title: str, header: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()
     ) -> None:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for at, name in enumerate(header):
             table.add_column(_plain(name), justify="right" if at in right else "left", overflow="fold")
         for row in rows:

@@ -133,7 +133,7 @@ class Job:
     @classmethod
     def from_flags(cls, typed: Mapping[str, Any]) -> "Job":
         """Lists stay as typed until it is known which names hold commas."""
-        given = {
+        given: dict[str, Any] = {
             name: str(value) if isinstance(value, StrEnum) else value
             for name, value in typed.items()
             if value is not None and value not in ([], ())

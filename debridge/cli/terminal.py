@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from debridge.answer import Answer, Listed
+from debridge.answer import Answer
 from debridge.cli.console import Screen
 from debridge.errors import counted
 
@@ -19,7 +16,6 @@ _FORMATS = {
     "effect": "+.2f",
     "shrunken_log2FC": "+.2f",
     "score": ".4g",
-    "pvalue": ".2g",
     "adj_pvalue": ".2g",
     "svalue": ".2g",
 }
@@ -74,24 +70,30 @@ def _top_genes(answer: Answer, top: pd.DataFrame, screen: Screen) -> None:
 
 def _lists(answers: list[Answer], screen: Screen) -> None:
     lead = answers[0].lead.key
-    columns: dict[str, Callable[[Answer, Listed], Any]] = {
-        "method": lambda _, one: one.key,
-        "comparison": lambda answer, _: answer.comparison,
-        "selected": lambda _, one: f"{one.selected:,}",
-        "tested": lambda _, one: f"{one.tested:,}",
-        f"also in {lead}": lambda answer, one: (
-            f"{answer.shared(one):,}" if answer.lead.key == lead != one.key else ""
-        ),
-        "false share": lambda _, one: "" if np.isnan(one.false_share) else f"{one.false_share:.1%}",
-        "error rate controlled": lambda _, one: one.result.error_rate,
-    }
-    rows = [
-        [str(cell(answer, one)) for cell in columns.values()] for answer in answers for one in answer.lists
-    ]
-    filled = [at for at in range(len(columns)) if any(row[at] for row in rows)]
-    header = [list(columns)[at] for at in filled]
-    screen.table(
-        "Genes selected", header, ([row[at] for at in filled] for row in rows), range(2, len(filled) - 1)
+    table = pd.DataFrame(
+        {
+            "method": one.key,
+            "comparison": str(answer.comparison),
+            "selected": f"{one.selected:,}",
+            "tested": f"{one.tested:,}",
+            "shared": f"{answer.shared(one):,}" if answer.lead.key == lead != one.key else "",
+            "false share": "" if np.isnan(one.false_share) else f"{one.false_share:.1%}",
+            "error rate controlled": one.result.error_rate,
+        }
+        for answer in answers
+        for one in answer.lists
     )
-    if "false share" in header:
-        screen.say("The false share is an estimate of how much of a list does not differ at all.")
+    table = table.loc[:, (table != "").any()]
+    # A table for each comparison or, with one method, for that, is narrow enough for a window of 80 columns.
+    by = "method" if len(answers) > 1 and table["method"].nunique() == 1 else "comparison"
+    for title, rows in table.groupby(by, sort=False):
+        cells = rows.drop(columns=by)
+        screen.table(
+            f"Genes selected: {title}", list(cells), cells.to_numpy().tolist(), range(1, cells.shape[1] - 1)
+        )
+    meanings = {
+        "shared": f"Shared: also selected by {lead}.",
+        "false share": "False share: an estimate of how much of the list does not differ at all.",
+    }
+    for name in table.columns.intersection(list(meanings)):
+        screen.say(meanings[name])

@@ -39,7 +39,7 @@ def test_the_first_method_leads_everywhere(cli, study):
     assert top[:3] == [genes.index[0], genes["symbol"].iloc[0], f"{genes['log2FC'].iloc[0]:+.2f}"]
     bam = next(line.split() for line in lines if line.startswith("bam "))
     both = table["bam_selected"] & table["moderated_t_selected"]
-    assert bam[4:7] == [str(table["bam_selected"].sum()), "200", str(both.sum())] and bam[7].endswith("%")
+    assert bam[1:4] == [str(table["bam_selected"].sum()), "200", str(both.sum())] and bam[4].endswith("%")
 
     book = openpyxl.load_workbook("out/results.xlsx")
     assert book.sheetnames == ["genes", "summary", "answer"] and book.active.title == "answer"

@@ -39,7 +39,7 @@ def test_flags_reach_the_methods(cli, study):
     line = next(line for line in run.text.splitlines() if line.startswith("my_moderated_t "))
     count = str(expected["my_moderated_t_selected"].sum())
     share = f"{db.get.summary(study, 'my_moderated_t')['false_share'][0]:.1%}"
-    assert line.split()[1:] == ["b", "minus", "a", count, "200", share, "false", "discovery", "rate", "20%"]
+    assert line.split()[1:] == [count, "200", share, "false", "discovery", "rate", "20%"]
     assert "'batch/run' became 'batch_run'" in run.text
 
 
