@@ -12,6 +12,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = False
 myst_heading_anchors = 4
+smartquotes = False
 default_role = "literal"
 autodoc_default_options = {"members": True, "imported-members": True}
 autodoc_typehints = "none"

@@ -69,12 +69,18 @@ def ranked(adata, key="moderated_t", **labels):
 
 
 def test_the_guides_pipeline_cases(guide):
-    rna, glioma = guide["rna"], guide["glioma"]
+    rna, idh = guide["rna"], guide["idh"]
     assert (rna.obs["qc_flag"] == "").all()
     assert rna.n_vars / 2 < len(ranked(rna)) and 0 < len(ranked(rna, "twofold")) < len(ranked(rna))
     written = pd.read_csv(guide["folder"] / "salmon/genes.csv", index_col="gene")
     assert written["pvalue"][rna.var_names].to_numpy() == pytest.approx(rna.var["moderated_t_pvalue"])
-    assert pd.isna(glioma.X).mean() == pytest.approx(0.5, abs=0.02)
+    assert pd.isna(idh.X).mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_guides_flagged_samples_and_injections(guide):
+    assert guide["yeast"].obs.loc[guide["flagged"], "bad_replicate"].sum() > 5
+    assert ranked(guide["good"])["YOR290C"] < -5
+    assert 0 < len(ranked(guide["artery"])) < len(ranked(guide["artery"], "runs_as_replicates")) / 2
 
 
 def test_the_guides_paired_and_crossed_cases(guide):
