@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -47,8 +46,8 @@ def run(
     attempts.note_skipped()
     for entry in done:
         # The report shows the stored warnings.
-        record = adata.uns[entry.key]
-        record["warnings"] = np.array([entry.reword(text) for text in record["warnings"]], object)
+        stored = adata.uns[entry.key]["warnings"]
+        stored[:] = [entry.reword(text) for text in stored]
     _put_in_order(adata, [entry.key for entry in done])
     return done
 
@@ -178,10 +177,6 @@ def _refuse_if_slow(adata: AnnData, entry: Planned, child: Child) -> None:
 def _put_in_order(adata: AnnData, keys: list[str]) -> None:
     """The results' columns follow the plan, whichever method finished first."""
     results = [name for key in keys for name in store.columns_of(adata, key)]
-    if list(adata.var.columns[-len(results) :]) != results:
-        names, columns = (
-            [*adata.var.columns.difference(results, sort=False), *results],
-            dict(adata.var.items()),
-        )
-        if len(names) == adata.var.shape[1]:
-            adata.var = pd.DataFrame({name: columns[name] for name in names}, copy=False)
+    if list(adata.var.columns[-len(results) :]) != results and adata.var.columns.is_unique:
+        names = [*adata.var.columns.difference(results, sort=False), *results]
+        adata.var = pd.DataFrame({name: adata.var[name] for name in names}, copy=False)

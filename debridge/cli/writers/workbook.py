@@ -25,7 +25,7 @@ from debridge.cli.writers.cells import MISSING, blocks, digits, spelled
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_575, 16_384, 32_767
 # A worksheet of more cells may pass the 2 GB that a plain zip file can hold.
-_ZIP64_CELLS = 1e7
+_ZIP64_CELLS = 2e7
 _ROW = b"\x00"
 """Stands for the row's number. No text in XML can hold it."""
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
