@@ -14,10 +14,21 @@ from threadpoolctl import threadpool_limits
 import debridge as db
 from debridge.files import atomic_path
 from r_compare.common import DOCS, markdown_table
-from r_compare.timing import bulk, cells, models, reading
+from r_compare.timing import bulk, cells, command, models, reading
 from r_compare.timing.measure import HEADER, Bench
 
 SECTIONS = {
+    "command": (
+        command.counts,
+        "From the file to the report",
+        "Whole processes, on the influenza counts as a CSV, with every output written. The R script does `read.csv`, "
+        "`filterByExpr`, `calcNormFactors`, `voomLmFit`, `eBayes` and `write.csv`.",
+    ),
+    "large": (
+        command.large,
+        "The command on a large matrix",
+        "485,000 features x 24 samples, with the defaults.",
+    ),
     "methods": (
         bulk.methods,
         "The methods with their defaults",
@@ -93,19 +104,25 @@ def _machine() -> str:
     return f"{hardware}; Python {platform.python_version()}, {python}; {r}"
 
 
-def _page(sections: list[str], verdict: str) -> str:
+def _page(measured: dict[str, str]) -> str:
+    """The page with these sections in place of their old ones."""
+    path = DOCS / "speed.md"
+    old = path.read_text("utf-8").strip().split("\n\n## ")[1:] if path.exists() else []
+    texts = {text.split("\n")[0]: f"## {text}" for text in old} | measured
+    body = "\n\n".join(texts[title] for _, title, _ in SECTIONS.values() if title in texts)
+    met, missed = body.count("| yes |"), body.count("| **no** |")
     introduction = (
-        f"`python -m r_compare.speed` writes this page. {verdict}\n\n"
+        f"`python -m r_compare.speed` writes this page. {met} of {met + missed} targets are met.\n\n"
         "Times are by the wall clock, and R's are taken inside R. A call that takes under a second is the median of "
         "several, after one that loads the code. Linear algebra is held to one thread on both sides. The ratios carry "
         f"over to other machines better than the times do.\n\nMeasured on: {_machine()}."
     )
-    return "\n\n".join(["# Speed and memory", introduction, *sections]) + "\n"
+    return f"# Speed and memory\n\n{introduction}\n\n{body}\n"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        description="Time debridge beside R and scanpy. A plain run writes docs/speed.md."
+        description="Time debridge beside R and scanpy. Without --quick or --cpu, it updates docs/speed.md."
     )
     parser.add_argument("sections", nargs="*", help=f"only these, of: {', '.join(SECTIONS)}")
     parser.add_argument(
@@ -115,7 +132,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section is called {', '.join(sorted(unknown))}")
-    bench, texts, met = Bench(options.quick, options.cpu), [], []
+    bench, texts, met = Bench(options.quick, options.cpu), {}, []
     # For the libraries that R and new processes load later.
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=db.DebridgeWarning):
@@ -124,13 +141,14 @@ def main() -> None:
             rows = list(measure(bench))
             met += [row.met for row in rows if row.met is not None]
             table = markdown_table(HEADER, (row.cells() for row in rows))
-            texts.append("\n\n".join([f"## {title}", *([] if options.quick else [description]), table]))
-            print(texts[-1], end="\n\n", flush=True)
+            texts[title] = "\n\n".join([f"## {title}", *([] if options.quick else [description]), table])
+            print(texts[title], end="\n\n", flush=True)
     verdict = f"{sum(met)} of {len(met)} targets are met."
     print("These sizes are too small for the targets to mean anything." if options.quick else verdict)
-    if not (options.sections or options.quick or options.cpu):
+    if not (options.quick or options.cpu):
+        page = _page(texts)
         with atomic_path(DOCS / "speed.md") as draft:
-            draft.write_text(_page(texts, verdict), encoding="utf-8")
+            draft.write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":

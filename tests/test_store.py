@@ -95,3 +95,12 @@ db.tl.moderated_t(db.datasets.alon(), "tissue")
 print(sorted({"rpy2", "matplotlib", "dask", "numba", "statsmodels"} & (set(sys.modules) - before)))
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_a_result_in_a_lazily_read_file_can_be_read_and_replaced(tmp_path):
+    adata = make_adata()
+    db.tl.moderated_t(adata, "group")
+    adata.write_h5ad(tmp_path / "stored.h5ad")
+    lazy = ad.experimental.read_lazy(tmp_path / "stored.h5ad")
+    db.tl.moderated_t(lazy, "group", alpha=0.2)
+    assert db.get.summary(lazy)["selected"][0] > db.get.summary(adata)["selected"][0]

@@ -103,7 +103,7 @@ class Question:
     )
     sample_weights: bool = declare(
         False,
-        "Estimate each sample's precision. Lists then hold somewhat more false genes than they state.",
+        "Estimate each sample's precision. Lists then hold more false genes than they state; see docs/weights.md.",
         Flag("Estimate each sample's precision.", form="switch"),
         switch,
         adjusts=True,

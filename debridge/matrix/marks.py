@@ -56,7 +56,7 @@ def holds_log_cpm(adata: AnnData) -> bool:
     with np.errstate(invalid="ignore", divide="ignore"):
         expected = log_cpm_values(counts, sizes, mean_sizes[rows], float(mark["prior_count"]))
     # Most, not all: a few genes may have been shifted since.
-    return 2 * np.count_nonzero(np.abs(values - expected) < 1e-3) >= np.count_nonzero(~np.isnan(values))
+    return bool(2 * np.count_nonzero(np.abs(values - expected) < 1e-3) >= np.count_nonzero(~np.isnan(values)))
 
 
 def log_cpm_floors(adata: AnnData, layer: str | None) -> FloatArray | None:

@@ -24,8 +24,8 @@
     \item{\code{block}}{A \code{colData} column of subjects that were measured more than once, as a random effect.}
     \item{\code{weights}}{"voom", after \code{de_prepare}; an assay, or a \code{colData} column, of precision
       weights; or FALSE for none. NULL takes what \code{de_prepare} chose, if it ran.}
-    \item{\code{sample_weights}}{Estimate each sample's precision. Lists then hold somewhat more false genes than
-      they state.}
+    \item{\code{sample_weights}}{Estimate each sample's precision. Lists then hold more false genes than they
+      state; see docs/weights.md.}
     \item{\code{within}}{A \code{colData} column: the same question inside each of its levels.}
     \item{\code{layer}}{An assay in place of x.}
     \item{\code{trend}}{Whether the variance prior follows mean expression. NULL means yes only for the output of

@@ -140,6 +140,7 @@ def halves(excerpt: Excerpt, random: np.random.Generator) -> tuple[Hashable, lis
     """Two halves under the real labels, with a key. Pairs and subjects stay whole; the rest is shared out evenly."""
     sides, blocks, samples = excerpt.sides, excerpt.blocks, np.arange(excerpt.sides.size)
     units = excerpt.units
+    kinds: np.ndarray
     if excerpt.paired or excerpt.repeated:
         kinds = np.bincount(units) * sides.size + np.bincount(units, sides)
         if not excerpt.labels:
