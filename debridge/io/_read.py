@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import pandas as pd
 from anndata import AnnData
@@ -152,7 +152,7 @@ def _read_file(file: File) -> AnnData:
     if form.in_folder is not None and form.in_folder.rows in ("sample", "cells"):
         entry = Entry(_absolute(file.source.path), file.source.path.name, form)
         return read_samples(Found(form, [entry], []), file.options, file.sheet)
-    return form.finish(form.read(file), file.options)
+    return form.finish(cast(AnnData, form.read(file)), file.options)
 
 
 def _read_found(found: Found, options: Options, sheet: SampleSheet | None) -> AnnData:

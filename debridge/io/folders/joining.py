@@ -18,7 +18,7 @@ from scipy import sparse
 from debridge.errors import InputError, listing, quoted, recording, silenced, warn
 from debridge.io import limits
 from debridge.io.folders.search import Entry, Found
-from debridge.io.formats.record import File, note
+from debridge.io.formats.record import File, Part, note
 from debridge.io.names import words
 from debridge.io.names.ids import make_unique, quiet_about_repeats
 from debridge.io.options import Options
@@ -31,61 +31,54 @@ _MOST_THREADS = 4
 
 
 def read_samples(found: Found, options: Options, sheet: SampleSheet | None) -> AnnData:
-    # Threads share the filters of warnings, so the readers' own must be in place before they start.
+    # Threads share the filters of warnings, so this one must be in place before they start.
     with quiet_about_repeats():
-        parts = _named(found, _read_each(found, options), sheet)
-        first, more = next(iter(parts)), len(parts) - 1
-        adata = _stacked(_on_shared_features(parts))
-        parts.clear()
-        if first.rules.rows == "cells":
-            adata.obs["sample"] = pd.Categorical(adata.obs["sample"], adata.obs["sample"].unique())
-            adata.obs_names = pd.Index(make_unique(list(adata.obs_names), "cell"))
-        note(
-            adata,
-            f"Read {quoted(first.shown)}, {found.form.title}{f', and {more:,} more like it' * bool(more)}.",
-        )
+        adata = _joined(found, _read_each(found, options), sheet)
         return found.form.finish(adata, options)
 
 
-def _named(found: Found, parts: list[AnnData], sheet: SampleSheet | None) -> dict[Entry, AnnData]:
-    """With their samples' names, and without the samples that the sheet does not list."""
+def _joined(found: Found, read: list[Part], sheet: SampleSheet | None) -> AnnData:
     of_cells = found.files[0].rules.rows == "cells"
-    sizes = [1 if of_cells else part.n_obs for part in parts]
-    names = np.split(np.array(_names(found, parts, sizes, sheet), object), np.cumsum(sizes)[:-1])
-    kept = {}
-    for entry, part, own in zip(found.files, parts, names, strict=True):
-        if not own.any():
-            continue
-        if of_cells:
-            part.obs["sample"] = own[0]
-            part.obs_names = f"{own[0]}_" + part.obs_names if len(parts) > 1 else part.obs_names
-        else:
-            part = part if own.all() else part[own != ""].copy()
-            part.obs_names = pd.Index(own[own != ""])
-        kept[entry] = part
-    return kept
+    sizes = [1 if of_cells else len(part.names) for part in read]
+    names = np.array(_names(found, read, sheet), object)
+    kept = {
+        entry: part if own.all() else part.take(rows=own != "")
+        for entry, part, own in zip(found.files, read, np.split(names, np.cumsum(sizes)[:-1]), strict=True)
+        if own.any()
+    }
+    parts, names = _on_shared_features(kept), names[names != ""]
+    stack: Any = sparse.vstack if of_cells else np.concatenate
+    adata = AnnData(
+        stack([part.values for part in parts]),
+        obs=_cells(parts, names) if of_cells else pd.DataFrame(index=pd.Index(names)),
+        var=parts[0].var.copy(),
+        layers={name: stack([part.layers[name] for part in parts]) for name in parts[0].layers},
+        uns=parts[0].uns,
+    )
+    more = f", and {len(parts) - 1:,} more like it" * (len(parts) > 1)
+    note(adata, f"Read {quoted(next(iter(kept)).shown)}, {found.form.title}{more}.")
+    return adata
 
 
-def _stacked(parts: list[AnnData]) -> AnnData:
-    """``anndata.concat`` refuses ids that repeat, even if they do so alike in all parts."""
-    first = parts[0]
-    stack: Any = sparse.vstack if sparse.issparse(first.X) else np.concatenate
-    return AnnData(
-        stack([part.X for part in parts]),
-        obs=pd.concat([part.obs for part in parts]),
-        var=first.var.copy(),
-        layers={name: stack([part.layers[name] for part in parts]) for name in first.layers if name},
-        uns=dict(first.uns),
+def _cells(parts: list[Part], samples: np.ndarray) -> pd.DataFrame:
+    """Samples share barcodes, so each cell's name starts with its sample's if there are several."""
+    starts = [f"{sample}_" * (len(parts) > 1) for sample in samples]
+    names = [start + barcode for start, part in zip(starts, parts, strict=True) for barcode in part.names]
+    codes = np.repeat(np.arange(len(parts)), [len(part.names) for part in parts])
+    return pd.DataFrame(
+        {"sample": pd.Categorical.from_codes(codes, samples)}, pd.Index(make_unique(names, "cell"))
     )
 
 
-def _read_each(found: Found, options: Options) -> list[AnnData]:
+def _read_each(found: Found, options: Options) -> list[Part]:
     """On several threads, since unpacking and parsing release the interpreter's lock."""
 
-    def read(entry: Entry) -> tuple[AnnData, bool, list[str]]:
+    def read(entry: Entry) -> tuple[Part, bool, list[str]]:
         file = File(Source.at(entry.path, entry.shown), options, None)
         with recording() as said, silenced():
             part = found.form.read(file)
+        if isinstance(part, AnnData):
+            part = Part(part.X, part.var, list(part.obs_names))
         return part, entry.rules.marks_end or not file.data or file.data.endswith(b"\n"), said
 
     parts, ended, cells = [], [], 0
@@ -96,7 +89,7 @@ def _read_each(found: Found, options: Options) -> list[AnnData]:
             part, whole, said = job.result()
             for message in said:
                 warn(message)
-            cells += 0 if sparse.issparse(part.X) else part.n_obs * part.n_vars
+            cells += 0 if sparse.issparse(part.values) else part.values.size
             limits.check("The set of files", cells, limits.CELLS, "cells")
             parts.append(part)
             ended.append(whole)
@@ -105,30 +98,30 @@ def _read_each(found: Found, options: Options) -> list[AnnData]:
     return parts
 
 
-def _check_line_ends(files: list[Entry], parts: list[AnnData], ended: list[bool]) -> None:
+def _check_line_ends(files: list[Entry], parts: list[Part], ended: list[bool]) -> None:
     """A file that was cut inside its last number has all its rows, and lacks only the end of that line."""
     if not any(ended):
         return
-    whole = parts[ended.index(True)].var_names
+    whole = parts[ended.index(True)].var.index
     for entry, part in compress(zip(files, parts, strict=True), np.logical_not(ended)):
         message = (
             f"{quoted(entry.shown)} may be cut short: unlike the other files, it stops inside its last line. "
             "Copy it again or, if it is whole, end that line."
         )
-        if part.var_names.equals(whole[: part.n_vars]):
+        if part.var.index.equals(whole[: len(part.var)]):
             raise InputError(message)
         warn(message)
 
 
-def _names(found: Found, parts: list[AnnData], sizes: list[int], sheet: SampleSheet | None) -> list[str]:
+def _names(found: Found, parts: list[Part], sheet: SampleSheet | None) -> list[str]:
     """A name for each sample, or "" for one that the sheet does not list."""
     starts = [entry.parts[0] or str(entry.path) for entry in found.files]
     root = os.path.commonpath([os.path.dirname(start) for start in starts])
     labels = [os.path.relpath(start, root) for start in starts]
     namings = [labels, [entry.shown for entry in found.files]]
     if found.files[0].rules.rows == "samples":
-        columns = [name for part in parts for name in part.obs_names]
-        namings = [columns] if max(sizes) > 1 else [*namings, columns]
+        columns = [name for part in parts for name in part.names]
+        namings = [columns] if len(columns) > len(parts) else [*namings, columns]
     if sheet is None:
         return _own_names(namings[0])
     matches = [sheet.best(naming)[1] for naming in namings]
@@ -163,14 +156,14 @@ def _refuse_spoilt(found: Found, sheet: SampleSheet, names: list[str]) -> None:
             raise entry.refusal(found.form, f"{sheet.name} lists {quoted(absent[at])}")
 
 
-def _on_shared_features(parts: dict[Entry, AnnData]) -> list[AnnData]:
+def _on_shared_features(parts: dict[Entry, Part]) -> list[Part]:
     """A feature that a file does not list was not counted, which is not a count of 0. So it is left out."""
-    longest = max(parts, key=lambda entry: parts[entry].n_vars)
-    ids = parts[longest].var_names
-    if all(part.var_names.equals(ids) for part in parts.values()):
+    longest = max(parts, key=lambda entry: len(parts[entry].var))
+    ids = parts[longest].var.index
+    if all(part.var.index.equals(ids) for part in parts.values()):
         return list(parts.values())
     for entry, part in parts.items():
-        own, name = part.var_names, quoted(entry.shown)
+        own, name = part.var.index, quoted(entry.shown)
         if (
             len(own) < len(ids)
             and own.equals(ids[: len(own)])
@@ -186,7 +179,7 @@ def _on_shared_features(parts: dict[Entry, AnnData]) -> list[AnnData]:
                 f"{name} has {quoted(own[own.duplicated()][0])} more than once, so it cannot be joined by id to "
                 "files whose rows differ."
             )
-    lists = {entry: part.var_names for entry, part in parts.items()}
+    lists = {entry: part.var.index for entry, part in parts.items()}
     shared = reduce(lambda kept, own: kept[kept.isin(own)], lists.values(), ids)
     every = reduce(lambda kept, own: kept.append(own[~own.isin(kept)]), lists.values(), ids)
     kinds: dict[frozenset[str], list[str]] = {}
@@ -204,4 +197,4 @@ def _on_shared_features(parts: dict[Entry, AnnData]) -> list[AnnData]:
             f"The features in {odd} differ from those in {quoted(usual[0])}. Kept the {len(shared):,} that all files "
             f"have, and left out {len(every) - len(shared):,}: {listing(every[~every.isin(shared)], 4)}."
         )
-    return [part[:, shared].copy() for part in parts.values()]
+    return [part.take(features=part.var.index.get_indexer(shared)) for part in parts.values()]

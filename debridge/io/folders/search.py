@@ -39,8 +39,11 @@ class Entry:
         """The path up to the end of the sample's name, and the rest."""
         path = words.unpacked(self.path.as_posix())
         found = self.rules.ending and self.rules.ending.search(path)
+        if found:
+            return path[: found.start()], found[0].lower()
+        # In wt.rep1 the last word is part of the name.
         return (
-            (path[: found.start()], found[0].lower()) if found else (words.stem(path), words.extension(path))
+            (words.stem(path), words.extension(path)) if words.extension(path)[1:].isalpha() else (path, "")
         )
 
     def refusal(self, form: Format, why: str) -> InputError:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from debridge.errors import InputError, warn
@@ -82,6 +84,24 @@ def _first_rows(text: Text) -> list[tuple[int, list[str]]]:
 
 
 @dataclass(frozen=True)
+class Part:
+    """What one of several files holds. An AnnData for each would check the same ids again and again."""
+
+    values: Any
+    """Samples or cells x features."""
+    var: pd.DataFrame
+    names: Sequence[str] = ("",)
+    """Of the rows, where the file gives any."""
+    layers: dict[str, Any] = field(default_factory=dict)
+    uns: dict[str, Any] = field(default_factory=dict)
+
+    def take(self, rows: Any = slice(None), features: Any = slice(None)) -> Part:
+        layers = {name: layer[rows][:, features] for name, layer in self.layers.items()}
+        names = np.array(self.names, object)[rows].tolist()
+        return Part(self.values[rows][:, features], self.var.iloc[features], names, layers, self.uns)
+
+
+@dataclass(frozen=True)
 class InFolder:
     """How a format is found among other files."""
 
@@ -104,8 +124,9 @@ class Format:
     title: str
     """For messages, as in "a GCT file"."""
     recognises: Callable[[File], bool]
-    read: Callable[[File], AnnData]
-    """The sample sheet is joined afterwards. A reader looks at it only to tell which columns are samples."""
+    read: Callable[[File], AnnData | Part]
+    """A `Part` if a file holds one sample. The sample sheet is joined afterwards, and serves here only to tell which
+    columns are samples."""
     options: tuple[str, ...]
     """Those of `read` that it honours."""
     in_folder: InFolder | None = None

@@ -25,6 +25,7 @@ BESIDE = {
         each("run7_{}.htseq.tsv.gz", htseq),
         each("{}/counts/htseq.txt", htseq),
         each("{0}/{0}.txt", htseq),
+        each("counts.{}.v2", htseq),
         each("{}.txt", lambda sample: htseq(sample).replace("__", "")),
         each("{}.txt", lambda sample: htseq(sample).replace(TALLIES, "")),
         each(
@@ -33,7 +34,7 @@ BESIDE = {
         each("{}.txt", lambda sample: htseq(sample).encode("utf-16")),
         each("{}.txt", feature_counts) | {"WT_1.txt.summary": "Status\tWT_1.bam\nAssigned\t156\n"},
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_file_for_each_sample(read, folder, files):
     root = folder(files)

@@ -11,8 +11,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from debridge.errors import counted, listing, quoted
-from debridge.io.formats.record import InFolder, mark, note
-from debridge.io.names.ids import quiet_about_repeats
+from debridge.io.formats.record import InFolder, Part, mark, note
 from debridge.io.options import Options
 
 _GENES = "Gene Expression"
@@ -30,14 +29,13 @@ IN_FOLDER = InFolder(
 )
 
 
-def of_cells(counts: Any, barcodes: list[str], features: pd.DataFrame) -> AnnData:
+def of_cells(counts: Any, barcodes: list[str], features: pd.DataFrame) -> Part:
     """`counts` are cells x features."""
     matrix = sparse.csr_matrix(counts)
     with np.errstate(over="ignore"):
         small = matrix.data.astype(np.float32)
     matrix.data = small if np.array_equal(small, matrix.data) else matrix.data.astype(float)
-    with quiet_about_repeats():
-        return AnnData(matrix, obs=pd.DataFrame(index=pd.Index(barcodes, dtype=str)), var=features)
+    return Part(matrix, features, barcodes)
 
 
 def finish(adata: AnnData, options: Options) -> AnnData:
@@ -46,8 +44,7 @@ def finish(adata: AnnData, options: Options) -> AnnData:
     present = list(kinds.unique())
     taken = options.choice(present, "these cells") or (_GENES if _GENES in present else present[0])
     if len(present) > 1:
-        with quiet_about_repeats():
-            adata = adata[:, (kinds == taken).to_numpy()].copy()
+        adata = adata[:, (kinds == taken).to_numpy()].copy()
         others = listing(kind for kind in present if kind != taken)
         said = f"Took the {counted(adata.n_vars, 'feature')} of {quoted(taken)}. For {others}, give values=."
         note(adata, said, aloud=options.values is None)

@@ -5,17 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 import pandas as pd
-from anndata import AnnData
 from scipy import sparse
 
 from debridge.errors import InputError
 from debridge.io import limits
 from debridge.io.formats.cells.counts import of_cells
-from debridge.io.formats.record import File
+from debridge.io.formats.record import File, Part
 from debridge.io.tables.labels import as_text
 
 
-def read_hdf5(file: File) -> AnnData:
+def read_hdf5(file: File) -> Part:
     import h5py
 
     try:

@@ -7,12 +7,11 @@ import re
 from typing import Any
 
 import pandas as pd
-from anndata import AnnData
 
 from debridge.errors import InputError, quoted
 from debridge.io import limits
 from debridge.io.formats.cells.counts import of_cells
-from debridge.io.formats.record import File
+from debridge.io.formats.record import File, Part
 from debridge.io.names import vocabulary
 from debridge.io.names.words import unpacked
 from debridge.io.tables.labels import as_text
@@ -27,7 +26,7 @@ def is_matrix_market(file: File) -> bool:
     return bool(file.head) and file.head[0][1][0].lower().startswith("%%matrixmarket")
 
 
-def read_matrix_market(file: File) -> AnnData:
+def read_matrix_market(file: File) -> Part:
     features_file, features = _beside(file, "features", "features|genes|rows")
     barcodes_file, barcodes = _beside(file, "barcodes", "barcodes|cells|cols")
     size = _SIZE.search(file.data)

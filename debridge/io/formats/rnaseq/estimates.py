@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from anndata import AnnData
 
 from debridge.errors import InputError, counted
-from debridge.io.formats.record import File, Format, InFolder, mark, note
+from debridge.io.formats.record import File, Format, InFolder, Part, mark, note
 from debridge.io.formats.rnaseq.sample_file import one_sample, read_rows
 from debridge.io.genes.transcripts import scaled_tpm, sum_to_genes
 from debridge.io.names.vocabulary import key
@@ -50,16 +50,16 @@ class Estimates:
     def _recognises(self, file: File) -> bool:
         return not file.options.sets_layout and self._header(file) is not None
 
-    def _read(self, file: File) -> AnnData:
+    def _read(self, file: File) -> Part:
         line, titles = self._header(file) or (0, [])
         if file.head[-1][0] == line:
             raise InputError(f"{file.name} has a header but no rows. It may be cut short.")
         layers = ["length", *self.abundances]
-        adata = one_sample(read_rows(file, line + 1, titles, ["count", *layers]), "count", layers)
-        adata.uns["of_genes"] = (
+        part = one_sample(read_rows(file, line + 1, titles, ["count", *layers]), "count", layers)
+        part.uns["of_genes"] = (
             "gene_id" not in titles if file.header("gene_id") else ".genes." in file.source.path.name
         )
-        return adata
+        return part
 
     def _finish(self, adata: AnnData, options: Options) -> AnnData:
         values = options.choice([*_SCALED, "counts", *self.abundances], f"files of {self.tool}")

@@ -6,7 +6,7 @@ import re
 
 from anndata import AnnData
 
-from debridge.io.formats.record import File, Format, InFolder, mark
+from debridge.io.formats.record import File, Format, InFolder, Part, mark
 from debridge.io.formats.rnaseq.sample_file import (
     counted_rows,
     is_count,
@@ -31,7 +31,7 @@ def _rows(file: File) -> list[tuple[int, list[str]]]:
     return rows if plain and len(set(map(len, some))) == 1 else []
 
 
-def _read(file: File) -> AnnData:
+def _read(file: File) -> Part:
     line, row = _rows(file)[0]
     # --additional-attr puts columns such as gene_name between the id and the count.
     between = ["name", *[""] * len(row)][: len(row) - 2]

@@ -9,14 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from numpy.lib.stride_tricks import sliding_window_view
 
 from debridge.errors import InputError, quoted, warn
 from debridge.io import limits
-from debridge.io.formats.record import File
+from debridge.io.formats.record import File, Part
 from debridge.io.names import vocabulary
-from debridge.io.names.ids import quiet_about_repeats
 
 _WHOLE = re.compile(r"\d+(\.0+)?|\d{1,3}([,. ']\d{3})+|\d(\.\d+)?e\+\d+", re.I)
 
@@ -61,15 +59,11 @@ def without_tallies(frame: pd.DataFrame, file: File) -> pd.DataFrame:
     return frame
 
 
-def one_sample(frame: pd.DataFrame, main: str, layers: Sequence[str] = ()) -> AnnData:
+def one_sample(frame: pd.DataFrame, main: str, layers: Sequence[str] = ()) -> Part:
     """Other columns go to ``var``."""
     var = frame.drop(columns=[main, *layers])
-    with quiet_about_repeats():
-        return AnnData(
-            frame[main].to_numpy(float)[None],
-            var=var.mask(var == ""),
-            layers={name: frame[name].to_numpy(float)[None] for name in layers},
-        )
+    values = {name: frame[name].to_numpy(float)[None] for name in (main, *layers)}
+    return Part(values.pop(main), var.mask(var == ""), layers=values)
 
 
 def _as_written(data: bytes, line: int, titles: Sequence[str], numeric: Sequence[str]) -> pd.DataFrame | None:

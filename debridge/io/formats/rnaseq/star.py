@@ -9,7 +9,7 @@ import numpy as np
 from anndata import AnnData
 
 from debridge.errors import listing, quoted, warn
-from debridge.io.formats.record import File, Format, InFolder, mark, note
+from debridge.io.formats.record import File, Format, InFolder, Part, mark, note
 from debridge.io.formats.rnaseq.sample_file import (
     counted_rows,
     is_count,
@@ -34,7 +34,7 @@ def _recognises(file: File) -> bool:
     return headless and (bool(tallies) or _ENDING.search(file.source.path.name) is not None)
 
 
-def _read(file: File) -> AnnData:
+def _read(file: File) -> Part:
     frame = read_rows(file, counted_rows(file)[0][0], ["id", *_COLUMNS], _COLUMNS)
     return one_sample(without_tallies(frame, file), _COLUMNS[0], _COLUMNS[1:])
 
@@ -51,9 +51,7 @@ def _finish(adata: AnnData, options: Options) -> AnnData:
     shown = str(kinds[0]) if len(set(kinds)) == 1 else _COLUMNS[0]
     taken = asked or shown
     counts = adata.X if taken == _COLUMNS[0] else adata.layers[taken]
-    for name in _COLUMNS[1:]:
-        del adata.layers[name]
-    adata.X = counts
+    adata = AnnData(counts, obs=adata.obs, var=adata.var, uns=adata.uns)
     mark(adata, "STAR", f"{taken} counts", "counts")
     span = (
         " to ".join(dict.fromkeys(f"{end:.0%}" for end in np.sort(share)[[0, -1]])) if share.size else "none"
