@@ -164,7 +164,10 @@ class Design:
         return group, positions != group
 
     def weights(self, comparison: Comparison, sizes: FloatArray | None = None) -> FloatArray:
-        """The contrast of the targets. `sizes` (groups x genes) gives each gene its own pooled reference."""
+        """The contrast of the targets. `sizes` (groups x genes) gives each gene a column, with its own "rest"."""
+        if sizes is not None and comparison.kind != "rest":
+            weights = self.weights(comparison)
+            return np.broadcast_to(weights[:, None], (weights.size, sizes.shape[1]))
         group, reference = self.sides(comparison)
         pooled = ((self.sizes if sizes is None else sizes).T * reference).T
         result = -pooled / np.maximum(pooled.sum(axis=0), 1)
@@ -236,10 +239,10 @@ class FormulaDesign(Design):
         )
 
     def weights(self, comparison: Comparison, sizes: FloatArray | None = None) -> FloatArray:
-        if comparison not in self.hypotheses:
+        if sizes is not None or comparison not in self.hypotheses:
             return super().weights(comparison, sizes)
         (weights,) = self.hypotheses[comparison]
-        return weights if sizes is None else np.broadcast_to(weights[:, None], (weights.size, sizes.shape[1]))
+        return weights
 
     def hypothesis(self, comparison: Comparison) -> FloatArray:
         if comparison.kind == "term":

@@ -19,7 +19,10 @@ def refitted(fit: Fit) -> Fit:
     means, rss = np.empty(old.means.shape), np.empty(old.rss.size)
     weights = None if fit.weighting.of_samples is None else fit.weighting.of_samples[:, None]
     for part, values in fit.values(fit.genes):
-        errors = Errors.of(values, weights, model.block_members, fit.weighting.correlation)
+        gappy = fit.moments.n[:, part].sum(axis=0).min() < len(values)
+        errors = Errors.of(
+            values if gappy else values[:, :1], weights, model.block_members, fit.weighting.correlation
+        )
         gaps = Gaps.of(model.basis, errors.seen, values.shape[1])
         sharing = np.split(np.argsort(gaps.pattern, kind="stable"), np.cumsum(np.bincount(gaps.pattern))[:-1])
         for genes, lost in zip(sharing, gaps.lost, strict=True):
