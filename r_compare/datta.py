@@ -145,7 +145,7 @@ def run(study: Study) -> None:
         "no independent check."
     )
     study.heading("Table 1: independent tests")
-    simulation_tables(study, TABLE_1, ["Simulation", "r"], WHY_1, ["FNR", 2])
+    simulation_tables(study, TABLE_1, ["Simulation", "r"], WHY_1, ["FNR"])
     study.heading("Table 2: clusters of correlated genes")
     simulation_tables(study, TABLE_2, ["Simulation", "r", "Clusters"], WHY_2, ["FNR", 10, 200])
     study.heading("Error under the complete null")
