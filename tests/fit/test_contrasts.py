@@ -147,6 +147,8 @@ def test_untestable_genes_change_nothing_for_the_others():
     untested = found["gene"].isin(adata.var_names[:5])
     assert found.loc[untested, ["score", "effect", "pvalue"]].isna().all(axis=None)
     assert not found.loc[untested, "selected"].any()
+    assert found.loc[found.pop("only_in_group"), "gene"].tolist() == ["g2"]
+    found = found.drop(columns=["only_in_reference", "n_measured"])
     pd.testing.assert_frame_equal(found[~untested].reset_index(drop=True), expected)
 
 

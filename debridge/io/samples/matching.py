@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +15,10 @@ from debridge.stats.arrays import IntArray
 _MOST_SPARE_NAMES = 2000
 """Names that outnumber the sheet's rows by more are genes or cells, and are not searched for words."""
 _EXACT, _BY_WORDS, _BY_NUMBER = 4, 2, 1
+_SETTLED_ENDING = re.compile(
+    r"([._]?aligned|[._]sorted(bycoord)?|[._]out|[._]dedup)*\.(bam|sam|cram|cel|gpr|txt|counts)(\.gz)?$"
+)
+"""A name with one of these has always matched the name without, so the rule of words must not find it ambiguous."""
 
 Names = dict[int, str]
 Group = tuple[list[int], list[int]]
@@ -74,19 +78,25 @@ def _groups(left: Names, right: Names, any_number: bool) -> Iterator[tuple[list[
     for key in (str, folded, _as_r, _without_zeros):
         if not left or not right:
             return
-        equal: dict[str, Group] = defaultdict(lambda: ([], []))
-        for side, names in enumerate((left, right)):
-            for at, name in names.items():
-                equal[key(name)][side].append(at)
-        yield from take(filter(all, equal.values()), True)
+        yield from take(_equal(left, right, key), True)
     if len(left) > len(right) + _MOST_SPARE_NAMES:
         return
+    whole = _equal(left, right, _without_ending)
+    yield from take(((own, other) for own, other in whole if len(own) == len(other) == 1), False)
     yield from take(_holding(left, right, any_number), False)
     # The sheet may be the one that gives paths, or both may, to different folders.
     yield from take(_holding(left, _stems(right, left), any_number), False)
     for shorten in (lambda names, _: names, _stems):
         paths = {at: name for at, name in right.items() if is_path(name)}
         yield from take((group[::-1] for group in _holding(paths, shorten(left, right), any_number)), False)
+
+
+def _equal(left: Names, right: Names, key: Callable[[str], str]) -> Iterable[Group]:
+    equal: dict[str, Group] = defaultdict(lambda: ([], []))
+    for side, names in enumerate((left, right)):
+        for at, name in names.items():
+            equal[key(name)][side].append(at)
+    return filter(all, equal.values())
 
 
 def _as_r(name: str) -> str:
@@ -99,6 +109,13 @@ def _without_zeros(name: str) -> str:
     """A spreadsheet turns 007 into 7."""
     plain = _as_r(name)
     return plain.lstrip("0") if plain.isdigit() and plain.strip("0") else plain
+
+
+def _without_ending(name: str) -> str:
+    """WT is WT.bam, whatever WT_2.bam holds."""
+    lower = name[-300:].casefold()
+    short = _SETTLED_ENDING.sub("", lower)
+    return _as_r(name if short == lower else base_name(short))
 
 
 def _stems(names: Names, others: Names) -> Names:

@@ -182,3 +182,8 @@ def test_rows_that_differ_only_in_their_files_are_one_sample(read):
     }
     with pytest.raises(InputError, match="several rows for the sample 's1'"):
         read(matrix(["s1", "s2"]), sheet.replace(",,x", ",,y"))
+
+
+def test_an_alignment_that_is_called_as_the_sample_wins_over_one_that_only_holds_its_name(read):
+    adata = read(matrix(["x/WT.bam", "x/WT_2.bam", "x/KO.bam"]), sheet_of(["WT", "KO"]), warns=["WT_2.bam"])
+    assert list(adata.obs["position"]) == [0, 1]
