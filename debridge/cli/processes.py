@@ -135,7 +135,7 @@ class Children:
     """SAM takes longer than all else together, so it has an R to itself, and the other R gives way to it."""
 
     def __init__(self) -> None:
-        self.sam, self.r = RChild(), RChild(courtesy=5)
+        self.sam, self.r = RChild(), RChild(courtesy=3)
         self.anova = Child(partial(import_modules, *_ANOVA_MODULES))
         """For the methods that need statsmodels, whose import takes longer than their work."""
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from debridge.cli.writers import workbook
 from tests.helpers import make_adata
 
 RUN = "run m.csv --samples s.csv --out out --groupby group --reference a"
@@ -58,6 +59,15 @@ def test_several_comparisons_are_told_apart_by_a_column(cli):
     assert [line.split(":")[0] for line in run.stdout.splitlines()[:2]] == ["b minus a", "c minus a"]
     best = run.table["moderated_t_pvalue__c_vs_a"].idxmin()
     assert run.stdout.split("Top genes: c minus a")[1].splitlines()[3].split()[0] == best
+
+
+def test_an_answer_too_long_for_a_worksheet_keeps_its_selected_genes(cli, monkeypatch):
+    monkeypatch.setattr(workbook, "_MOST_ROWS", 300)
+    make_adata((4, 4, 4)).write_h5ad("m.h5ad")
+    run = cli("run m.h5ad --groupby group --reference a --methods moderated_t --out out")
+    sheet = pd.read_excel("out/results.xlsx", "answer")
+    assert len(run.genes) == 400 and "only the selected genes" in run.text
+    assert list(sheet["gene"]) == list(run.genes.loc[run.genes["selected"], "gene"]) != []
 
 
 def test_dropping_samples_is_as_if_they_were_not_in_the_file(cli, study):

@@ -60,6 +60,7 @@ def test_a_formula_takes_categorical_and_at_in_any_letter_case(cli, crossed):
 
 
 @pytest.mark.r
+@pytest.mark.long
 def test_the_default_methods_that_cannot_test_a_term_are_skipped(cli, crossed):
     run = cli(f"{RUN} --design '~ group * Sex' --contrast group")
     db.tl.moderated_t(crossed, design="~ group * Sex", contrast="group")

@@ -20,6 +20,7 @@ RUN = "run m.csv --samples s.csv --out out --groupby group --reference a --no-xl
 
 
 @pytest.mark.r
+@pytest.mark.long
 def test_a_baseline_gives_what_it_gives_in_python_and_keeps_its_place(cli, study):
     run = cli(f"{RUN} --methods qvalue,limma,bh --pvalues limma")
     db.r.limma(study, "group")
@@ -59,6 +60,7 @@ def test_an_rpy2_that_crashes_at_its_start_is_told_from_a_crash_of_r(cli, study,
     assert "rpy2 cannot start R" in text and "pip install" in text
 
 
+@pytest.mark.long
 def test_ebs_on_another_core_stores_what_it_does_in_python(study, tmp_path):
     line = f"{RUN} --methods ebs,moderated_t --hidden-factors 1"
     subprocess.run(
