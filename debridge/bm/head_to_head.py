@@ -72,7 +72,8 @@ def compare(
     ----------
     methods
         Names, functions and ``(method, options)`` pairs, as a list or as a dict by label; see docs/benchmarks.md.
-        By default the five papers' methods and the moderated t. One that fails or is missing is reported as such.
+        By default the five papers' methods, `shrink` and the moderated t. One that fails or is missing is
+        reported as such.
     truth
         A boolean ``var`` column that says which genes differ. By default ``"is_de"``, if there is one.
     top

@@ -71,8 +71,8 @@ def validate(
     Parameters
     ----------
     methods
-        Names, functions and ``(method, options)`` pairs, as for `compare`. By default the five papers' methods
-        and the moderated t.
+        Names, functions and ``(method, options)`` pairs, as for `compare`. By default the five papers' methods,
+        `shrink` and the moderated t.
     n_splits
         The number of null splits and of spike-ins, shared among all comparisons and strata. There are a third
         as many half splits.
