@@ -7,7 +7,7 @@ purpose=$1
 python=$2
 
 BIOCONDUCTOR=(Biobase limma qvalue multtest edgeR sva tximport SummarizedExperiment SingleCellExperiment ALL bladderbatch)
-CRAN=(samr emmeans statmod Matrix reticulate testthat lintr)
+CRAN=(samr emmeans readr statmod Matrix reticulate testthat lintr)
 
 apt_install() {
   local sudo=()

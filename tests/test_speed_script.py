@@ -16,6 +16,7 @@ def test_a_row_is_judged_in_the_direction_of_its_target():
 
 
 @pytest.mark.r
+@pytest.mark.long
 def test_a_quick_run_measures_every_section_and_leaves_the_docs_alone():
     from r_compare.speed import SECTIONS
 
