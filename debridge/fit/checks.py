@@ -58,8 +58,8 @@ def warn_of_doubtful_design(design: Design, mean: FloatArray) -> None:
         )
 
 
-def warn_of_scale(layer: str | None, levels: Sequence[Any], moments: Moments) -> None:
-    """Judge by the moments of the groups `levels`, so that the matrix is not read again."""
+def check_scale(layer: str | None, moments: Moments) -> bool:
+    """Whether the values pass for logs, judged by their moments so that the matrix is not read again."""
     moments, values = glance.thinned(moments), f"The values in {matrix_name(layer)} look like"
     if glance.whole(moments):
         warn(
@@ -77,7 +77,8 @@ def warn_of_scale(layer: str | None, levels: Sequence[Any], moments: Moments) ->
             "debridge.pp.prepare(adata)."
         )
     else:
-        warn_of_uneven_levels(levels, moments)
+        return True
+    return False
 
 
 def warn_of_uneven_levels(levels: Sequence[Any], moments: Moments) -> None:

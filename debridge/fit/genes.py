@@ -48,8 +48,7 @@ def fit_genes(
     if genes.size < testable.size:
         solution, mean = solution.of_genes(genes), mean[genes]
         moments = moments.of_genes(genes)
-    if question.expects == "log" and not voom:
-        checks.warn_of_scale(question.layer, design.levels, moments)
+    plain_logs = question.expects == "log" and not voom and checks.check_scale(question.layer, moments)
     trend = question.trend
     if trend is None:
         trend = question.layer is None and not voom and holds_log_cpm(adata)
@@ -67,6 +66,7 @@ def fit_genes(
         question.legacy,
         fitted=fitted,
         measured=measured,
+        plain_logs=plain_logs,
     )
     weigh = None
     if source.name is not None or question.sample_weights or design.blocks is not None:

@@ -74,6 +74,8 @@ class Fit:
     fitted: dict[str, Any] = field(default_factory=dict)
     """What the fit itself estimated, stored with every comparison."""
     weighting: Weighting = UNWEIGHTED
+    plain_logs: bool = False
+    """Whether the values were checked, and pass for logs."""
     measured: FloatArray | None = None
     """Groups x all genes, the untestable ones too: how many values there are."""
 

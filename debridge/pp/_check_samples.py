@@ -70,7 +70,8 @@ def check_samples(
         moments = summarise_groups(matrix, design.rows, design.codes)
         with prefixed("" if design.within is None else f"Within {quoted(design.within)}: "):
             checks.refuse_infinite(adata, question.layer, matrix, design, moments)
-            checks.warn_of_scale(question.layer, design.levels, moments)
+            if checks.check_scale(question.layer, moments):
+                checks.warn_of_uneven_levels(design.levels, moments)
             if not glance.like_cells(moments):
                 found.append((design, examine(adata, matrix, design, moments, sizes)))
                 own = (

@@ -30,6 +30,7 @@ def prepare_call(call: Call) -> tuple[Variance, Centre]:
             "trend", because=f"with variance={quoted(variance)}, which has no prior to follow a trend"
         )
     call.take_terms()
+    call.takes_off_levels = True
     return cast(Variance, variance), cast(Centre, centre)
 
 

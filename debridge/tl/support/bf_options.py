@@ -49,11 +49,16 @@ def refuse_unused(call: Call, prior: GivenPrior) -> None:
             if options[name] is not None:
                 raise InputError(f"model={quoted(model)} does not use {name}: it is exact, and has no a0.")
     elif call.question.one_sample or call.question.adjusts:
-        reason = "With covariates, hidden factors or one sample, the model has one variance"
+        reason = (
+            "With covariates, a formula, weights, hidden factors or one sample, the model has one variance"
+        )
         if options["n_draws"] is not None:
             raise InputError(f"{reason} and is exact, so it does not use n_draws.")
         if "x0" in prior.fields:
             raise InputError(f"{reason} and a prior on the effect alone. Leave x0 out of the prior.")
+    elif options["n_draws"] is not None or "x0" in prior.fields:
+        # These need a variance for each group, which the weights that pp.prepare chose would take away.
+        call.narrow(weights=False)
     fixed = [name for name in _SETS_VARIANCE if name in prior.fields]
     if fixed and call.question.trend:
         raise InputError(

@@ -24,6 +24,7 @@ from debridge.errors import (
     recording,
     warn,
 )
+from debridge.fit.checks import warn_of_uneven_levels
 from debridge.fit.presence import on_one_side
 from debridge.fit.result import Fit
 from debridge.fit.strata import fit_strata, stratum
@@ -88,6 +89,8 @@ class Call:
             )
         if "alpha" in self.options and not (isinstance(self.options["alpha"], str) and method == "bam"):
             check_number("alpha", self.options["alpha"], 0, 1)
+        self.takes_off_levels = False
+        """Whether the method removes what all genes share, so that groups may differ in overall level."""
         self._factors: list[tuple[IntArray, np.ndarray]] = []
         self._rows: dict[Any, IntArray] = {}
         self._one_sided: dict[Comparison, dict[str, np.ndarray]] = {}
@@ -147,6 +150,8 @@ class Call:
                     "tests one effect at a time. Ask for the term's coefficients, or for its F test by moderated_t."
                 )
             with stratum(design.within, failures):
+                if fit.plain_logs and not self.takes_off_levels:
+                    warn_of_uneven_levels(design.levels, fit.moments)
                 found = [with_extras(outcome, fit) for outcome in analyse(fit)]
                 self._one_sided |= {one.comparison: on_one_side(fit, one.comparison) for one in found}
                 self._rows[design.within], analysed = design.rows, analysed + 1

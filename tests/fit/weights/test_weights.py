@@ -112,6 +112,8 @@ def test_voom_saves_a_shallow_library_and_follows_prepare():
     # A method of plain groups does without what it was not asked for.
     db.tl.comparator(adata, "group", method="ebarrays_lnn")
     assert "weights" not in db.get.fitted(adata, "ebarrays_lnn")
+    db.tl.calibrated_bf(adata, "group", n_draws=256)
+    assert db.get.fitted(adata, "calibrated_bf")["variance"] == "per group"
 
 
 def test_voom_within_strata_equals_each_stratum_alone():
