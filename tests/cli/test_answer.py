@@ -72,7 +72,8 @@ def test_an_answer_too_long_for_a_worksheet_keeps_its_selected_genes(cli, monkey
 
 def test_dropping_samples_is_as_if_they_were_not_in_the_file(cli, study):
     run = cli(f"{RUN} --methods moderated_t --no-xlsx --drop-samples s0,s7")
-    study[~study.obs_names.isin(["s0", "s7"])].write_h5ad("fewer.h5ad")
+    fewer = study[~study.obs_names.isin(["s0", "s7"])]
+    anndata.AnnData(fewer.X.copy(), fewer.obs[["group"]], fewer.var).write_h5ad("fewer.h5ad")
     assert "Left out 's0' and 's7'" in run.stdout and anndata.read_h5ad("out/results.h5ad").n_obs == 8
     without = cli("run fewer.h5ad --groupby group --methods moderated_t --no-xlsx --out out --overwrite")
     pd.testing.assert_frame_equal(run.table, without.table)

@@ -34,4 +34,5 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
         write_elem(file, "/", adata)
-    path.write_bytes(content.getbuffer())
+    with content.getbuffer() as view:
+        path.write_bytes(view)
