@@ -22,7 +22,8 @@ SECTIONS = {
         command.counts,
         "From the file to the report",
         "Whole processes, on the influenza counts as a CSV, with every output written. The R script does `read.csv`, "
-        "`filterByExpr`, `calcNormFactors`, `voomLmFit`, `eBayes` and `write.csv`.",
+        "`filterByExpr`, `calcNormFactors`, `voomLmFit`, `eBayes` and `write.csv`. The last row needs both cores, and "
+        "has ranged from 1.1 to 1.3 between runs.",
     ),
     "large": (
         command.large,
@@ -97,8 +98,9 @@ def _machine() -> str:
     processor = names[0].split(":")[1].strip() if names else platform.machine()
     python = ", ".join(f"{name} {version(name)}" for name in ("debridge", "numpy", "anndata", "scanpy"))
     r = evaluate(
-        """names <- intersect(c("limma", "samr", "multtest", "sva"), loadedNamespaces())
-        toString(c(paste("R", getRversion()), paste(names, vapply(names, getNamespaceVersion, ""))))"""
+        """names <- intersect(c("limma", "edgeR", "samr", "multtest", "sva", "tximport"), .packages(TRUE))
+        versions <- vapply(lapply(names, utils::packageVersion), format, "")
+        toString(c(paste("R", getRversion()), paste(names, versions)))"""
     )
     hardware = f"{processor}, {os.cpu_count()} cores, {platform.system()}"
     return f"{hardware}; Python {platform.python_version()}, {python}; {r}"

@@ -34,5 +34,4 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
         write_elem(file, "/", adata)
-    with content.getbuffer() as view:
-        path.write_bytes(view)
+    path.write_bytes(content.getvalue())
