@@ -15,6 +15,7 @@ from debridge.matrix.marks import (
     LOG_CPM_KEY,
     PREPARE_KEY,
     holds_log_cpm,
+    library_sizes,
     log_cpm_values,
     mean_library_sizes,
 )
@@ -52,7 +53,7 @@ def cut_out(
 
 def _with_counts(adata: AnnData, rows: IntArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Log counts per million, raised to those of a zero where a change took them lower, and the counts behind them."""
-    sizes = (adata.obs["lib_size"].to_numpy(float) * adata.obs["norm_factor"].to_numpy(float))[rows]
+    sizes = library_sizes(adata)[rows]
     means, prior = mean_library_sizes(adata), float(adata.uns[LOG_CPM_KEY]["prior_count"])
     assert means is not None
     floors = log_cpm_values(np.zeros((rows.size, 1)), sizes, means[rows], prior)

@@ -74,7 +74,7 @@ def _check_blocks(design: Design, name: Any) -> None:
     if design.blocks.max() + 1 == design.rows.size:
         warn(f"Every sample has its own level in obs[{quoted(name)}], so block changes nothing.")
         return
-    sides = np.vstack([design.hypothesis(comparison) for comparison in design.comparisons]) @ design.estimator
+    sides = design.sample_contrasts
     if np.abs(sides @ design.block_members.T).max() > 1e-8 * np.abs(sides).max():
         raise DesignError(
             f"The levels of obs[{quoted(name)}], given as block, are confounded with what is tested. It takes "

@@ -181,6 +181,11 @@ class Design:
         weights = self.weights(comparison)
         return weights[None] / np.linalg.norm(weights)
 
+    @property
+    def sample_contrasts(self) -> FloatArray:
+        """The rows of all comparisons x samples: how much each sample counts in each."""
+        return np.vstack([self.hypothesis(comparison) for comparison in self.comparisons]) @ self.estimator
+
     def confounded(self, comparison: Comparison) -> bool:
         return bool(np.linalg.norm(self.weights(comparison) @ self.aliased) * np.sqrt(self.rows.size) > 1e-6)
 

@@ -40,7 +40,7 @@ def warn_of_ignored_subjects(obs: pd.DataFrame, fit: Fit, used: Collection[Any])
         or fit.genes.size < _LEAST_GENES
     ):
         return
-    sides = np.vstack([design.hypothesis(comparison) for comparison in design.comparisons]) @ design.estimator
+    sides = design.sample_contrasts
     residuals, found = None, list[tuple[float, bool, Any]]()
     for name, values in others:
         members = _members(values.iloc[design.rows])

@@ -52,7 +52,7 @@ def holds_log_cpm(adata: AnnData) -> bool:
         return True
     counts, values = probe(adata, str(mark["layer"])), probe(adata, None)
     rows = slice(len(counts))
-    sizes = np.asarray(adata.obs["lib_size"], float)[rows] * np.asarray(adata.obs["norm_factor"], float)[rows]
+    sizes = library_sizes(adata)[rows]
     with np.errstate(invalid="ignore", divide="ignore"):
         expected = log_cpm_values(counts, sizes, mean_sizes[rows], float(mark["prior_count"]))
     # Most, not all: a few genes may have been shifted since.
@@ -65,6 +65,11 @@ def log_cpm_floors(adata: AnnData, layer: str | None) -> FloatArray | None:
         return None
     zeros, prior_count = np.zeros((adata.n_obs, 1)), adata.uns[LOG_CPM_KEY]["prior_count"]
     return log_cpm_values(zeros, mean_sizes, mean_sizes, prior_count)[:, 0] + 1e-5
+
+
+def library_sizes(adata: AnnData) -> FloatArray:
+    """Each sample's total count times its normalisation factor, as `pp.log_cpm` left them."""
+    return np.asarray(adata.obs["lib_size"], float) * np.asarray(adata.obs["norm_factor"], float)
 
 
 def mean_library_sizes(adata: AnnData) -> FloatArray | None:

@@ -42,13 +42,13 @@ def read_values(step: str, adata: AnnData, layer: str | None) -> FloatArray:
             f"{adata.n_obs * adata.n_vars * 8 / 1e9:.1f} GB. For cells, first sum them with "
             "debridge.pp.pseudobulk(adata, sample) or, to find marker genes, use scanpy's normalize_total and log1p."
         )
-    return matrix.dense(np.arange(adata.n_obs), np.arange(adata.n_vars))
+    return matrix.whole()
 
 
 def check_free_layer(adata: AnnData, name: str, values: FloatArray) -> None:
     """Refuse to keep X in a layer that holds something else."""
     if name in adata.layers:
-        held = Matrix.of(adata, name).dense(np.arange(adata.n_obs), np.arange(adata.n_vars))
+        held = Matrix.of(adata, name).whole()
         if not np.array_equal(held, values, equal_nan=True):
             raise InputError(
                 f"X would be kept in {matrix_name(name)}, which holds other values. Give layer={quoted(name)} "

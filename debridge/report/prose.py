@@ -14,6 +14,7 @@ from anndata import AnnData
 from debridge import store
 from debridge.design.question import ARGUMENTS
 from debridge.errors import as_tuple, listing, quoted
+from debridge.matrix.marks import PREPARE_KEY
 from debridge.tl.support import registry
 
 _ERROR_RATES = {
@@ -31,7 +32,7 @@ _DESIGN = {*ARGUMENTS, "alpha"}
 
 def preparation(adata: AnnData) -> list[str]:
     """What `pp.prepare` saw and did."""
-    record = adata.uns.get("prepare")
+    record = adata.uns.get(PREPARE_KEY)
     if not isinstance(record, Mapping):
         return []
     return [str(text) for text in (*as_tuple(record.get("seen")), *as_tuple(record.get("steps")))]

@@ -13,7 +13,7 @@ from debridge.design.lookup import column, holds_numbers
 from debridge.design.question import Question
 from debridge.errors import InputError, listing, quoted
 from debridge.matrix.access import Matrix, layer_names, matrix_name
-from debridge.matrix.marks import LOG_CPM_KEY, holds_log_cpm, log_cpm_floors
+from debridge.matrix.marks import LOG_CPM_KEY, PREPARE_KEY, holds_log_cpm, library_sizes, log_cpm_floors
 from debridge.matrix.masked import masked
 from debridge.matrix.tiles import dense
 from debridge.stats.arrays import FloatArray
@@ -40,7 +40,7 @@ def chosen_weights(adata: AnnData, question: Question) -> Any:
     """The name of the weights to use, or None. What `pp.prepare` chose holds only for the values that it made."""
     if question.weights is not None:
         return question.weights or None
-    record = adata.uns.get("prepare")
+    record = adata.uns.get(PREPARE_KEY)
     name = record.get("weights") if isinstance(record, Mapping) and question.layer is None else None
     if name is None or (name == VOOM and not holds_log_cpm(adata)):
         return None
@@ -96,7 +96,7 @@ def _voom(adata: AnnData, layer: str | None) -> Source:
             f"weights='voom' needs {matrix_name(str(mark['layer']))}, obs['lib_size'] and obs['norm_factor'], which "
             "log_cpm wrote and which are no longer all there."
         )
-    sizes = adata.obs["lib_size"].to_numpy(float) * adata.obs["norm_factor"].to_numpy(float)
+    sizes = library_sizes(adata)
     values = voom_values(Matrix.of(adata, str(mark["layer"])).whole(), sizes)
     # X says which genes each stratum's filter kept.
     values[np.isnan(Matrix.of(adata, None).whole())] = np.nan
